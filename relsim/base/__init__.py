@@ -1,0 +1,1 @@
+"""Internal: errors, names, validated options and safe writing. Knows no mathematics."""

@@ -1,0 +1,1 @@
+"""Internal: batched derivatives, root finding and optimisation. Knows no statistics."""

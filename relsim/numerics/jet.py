@@ -1,0 +1,180 @@
+"""Forward differentiation to second order, so that no formula needs hand-written derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from relsim.numerics.arrays import Array, Value
+
+Key = TypeVar("Key")
+
+
+@dataclass(slots=True)
+class Jet:
+    """A value with its derivatives in a few variables. It works in arithmetic and in ufuncs.
+
+    `first[i]` is ∂/∂xᵢ and `second[i, j]`, for i ≤ j, is ∂²/∂xᵢ∂xⱼ. A missing entry is zero, and
+    entries broadcast against the value, so what depends on parameters alone stays small.
+    """
+
+    value: Value
+    first: dict[int, Value]
+    second: dict[tuple[int, int], Value]
+
+    def map(self, linear: Callable[[Value], Value]) -> Jet:
+        """Apply a linear operation to the value and to each derivative."""
+        return Jet(
+            linear(self.value),
+            {i: linear(d) for i, d in self.first.items()},
+            {ij: linear(d) for ij, d in self.second.items()},
+        )
+
+    def chain(self, value: Value, slope: Value, curvature: Value) -> Jet:
+        """f(self), given f, f′ and f″ at `self.value`."""
+        bent = _scaled(self.first, curvature)
+        second = {(i, j): bent[i] * d for i in bent for j, d in self.first.items() if i <= j}
+        return Jet(value, _scaled(self.first, slope), _sum(second, _scaled(self.second, slope)))
+
+    def gradient(self, variables: int) -> Array:
+        """Shape (variables, *value's shape)."""
+        result = np.zeros((variables, *np.shape(self.value)))
+        for i, derivative in self.first.items():
+            result[i] = derivative
+        return result
+
+    def hessian(self, variables: int) -> Array:
+        """Shape (variables, variables, *value's shape)."""
+        result = np.zeros((variables, variables, *np.shape(self.value)))
+        for (i, j), derivative in self.second.items():
+            result[i, j] = result[j, i] = derivative
+        return result
+
+    def __add__(self, other: Value) -> Jet:
+        if not isinstance(other, Jet):
+            return Jet(self.value + other, self.first, self.second)
+        first, second = _sum(self.first, other.first), _sum(self.second, other.second)
+        return Jet(self.value + other.value, first, second)
+
+    def __mul__(self, other: Value) -> Jet:
+        if not isinstance(other, Jet):
+            return self.map(lambda part: part * other)
+        first = _sum(_scaled(self.first, other.value), _scaled(other.first, self.value))
+        second = _sum(_scaled(self.second, other.value), _scaled(other.second, self.value))
+        for i, mine in self.first.items():
+            for j, theirs in other.first.items():
+                cross = 2 * mine * theirs if i == j else mine * theirs
+                second = _sum(second, {(min(i, j), max(i, j)): cross})
+        return Jet(self.value * other.value, first, second)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Jet:
+        return self.map(np.negative)
+
+    def __sub__(self, other: Value) -> Jet:
+        return self + -other
+
+    def __rsub__(self, other: Value) -> Jet:
+        return -self + other
+
+    def __truediv__(self, other: Value) -> Jet:
+        return self * np.divide(1.0, other)
+
+    def __rtruediv__(self, other: Value) -> Jet:
+        inverse = 1 / self.value
+        square = inverse * inverse
+        return self.chain(inverse, -square, 2 * square * inverse) * other
+
+    def __pow__(self, power: int) -> Jet:
+        x = self.value
+        if power == 2:
+            return self.chain(x * x, 2 * x, 2.0)
+        return self.chain(
+            x**power, power * x ** (power - 1), power * (power - 1) * x ** (power - 2)
+        )
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Value) -> Jet:
+        name = ufunc.__name__
+        if name in _OPERATORS:
+            forward, reflected = _OPERATORS[name]
+            left, right = inputs
+            return forward(left, right) if isinstance(left, Jet) else reflected(right, left)
+        value = ufunc(self.value)
+        return self.chain(value, *_DERIVATIVES[name](self.value, value))
+
+
+_OPERATORS = {
+    "add": (Jet.__add__, Jet.__add__),
+    "subtract": (Jet.__sub__, Jet.__rsub__),
+    "multiply": (Jet.__mul__, Jet.__mul__),
+    "divide": (Jet.__truediv__, Jet.__rtruediv__),
+}
+
+# f′ and f″ from x and f(x).
+_DERIVATIVES: dict[str, Callable[[Value, Value], tuple[Value, Value]]] = {
+    "exp": lambda x, f: (f, f),
+    "expm1": lambda x, f: (d := np.exp(x), d),
+    "log": lambda x, f: (d := 1 / x, -d * d),
+    "log1p": lambda x, f: (d := 1 / (1 + x), -d * d),
+    "sin": lambda x, f: (np.cos(x), -f),
+    "cos": lambda x, f: (-np.sin(x), -f),
+    "tan": lambda x, f: (d := 1 + f * f, 2 * f * d),
+    "arcsin": lambda x, f: (d := (1 - x * x) ** -0.5, x * d**3),
+    "arccos": lambda x, f: (d := -((1 - x * x) ** -0.5), x * d**3),
+    "arctan": lambda x, f: (d := 1 / (1 + x * x), -2 * x * d * d),
+    "sinh": lambda x, f: (np.cosh(x), f),
+    "cosh": lambda x, f: (np.sinh(x), f),
+    "tanh": lambda x, f: (d := 1 - f * f, -2 * f * d),
+}
+
+
+def _scaled(parts: dict[Key, Value], factor: Value) -> dict[Key, Value]:
+    return {key: part * factor for key, part in parts.items()}
+
+
+def _sum(left: dict[Key, Value], right: dict[Key, Value]) -> dict[Key, Value]:
+    return left | {key: left[key] + part if key in left else part for key, part in right.items()}
+
+
+def variables(point: Array | Sequence[Value]) -> list[Jet]:
+    """One independent variable for each row of `point`."""
+    return [Jet(row, {i: 1.0}, {}) for i, row in enumerate(point)]
+
+
+def plain(x: Value) -> Value:
+    """The value without its derivatives."""
+    return x.value if isinstance(x, Jet) else x
+
+
+def where(condition: Value, x: Value, otherwise: float) -> Value:
+    """`x` where the condition holds, and a constant elsewhere."""
+    if not isinstance(x, Jet):
+        return np.where(condition, x, otherwise)
+    result = x.map(lambda part: np.where(condition, part, 0.0))
+    result.value = np.where(condition, x.value, otherwise)
+    return result
+
+
+def total(terms: Value, weights: Array | None = None) -> Value:
+    """Σ weights·terms down the rows of a (rows, batch) array or jet.
+
+    A term of weight zero counts for nothing, even if it is infinite.
+    """
+    shape = np.broadcast_shapes(np.shape(plain(terms)), np.shape(1 if weights is None else weights))
+
+    def add_up(part: Value) -> Array:
+        if np.shape(part) != shape:
+            part = np.broadcast_to(part, shape)
+        if weights is None:
+            return part.sum(axis=0)
+        result = np.einsum("ij,ij->j", part, weights)
+        if np.isnan(result).any():
+            return np.where(weights == 0, 0.0, part * weights).sum(axis=0)
+        return result
+
+    return terms.map(add_up) if isinstance(terms, Jet) else add_up(terms)
