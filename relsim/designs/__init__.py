@@ -1,0 +1,1 @@
+"""Internal: ways of sampling. A design draws a block of `Samples`."""

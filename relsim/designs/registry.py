@@ -1,0 +1,45 @@
+"""The designs that a study file can name."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from relsim.base.errors import KeyedError, under
+from relsim.base.spec import as_list, match_keys
+from relsim.base.text import fold, join, match
+from relsim.designs.censored import Hybrid, Progressive, RandomCensoring, TypeOne, TypeTwo
+from relsim.designs.design import Design
+from relsim.designs.ranked import RankedSets
+from relsim.designs.simple import SimpleRandom
+
+DESIGNS: dict[str, type[Design]] = {
+    design.type: design
+    for design in (SimpleRandom, RankedSets, TypeOne, TypeTwo, Hybrid, Progressive, RandomCensoring)
+}
+#: Options whose value is a list, so that only a list of lists is crossed.
+LIST_OPTIONS = ("ranks", "removals")
+
+
+def parse_designs(given: Any, room: int, no_room: str) -> list[Design]:
+    """The designs of one entry, its lists crossed. More than `room` is the error `no_room`."""
+    keys = [key for key in given if fold(str(key)) == "type"] if isinstance(given, Mapping) else []
+    if not keys:
+        raise KeyedError(
+            f"a design is a mapping such as {{type: srs, n: 20}}; types are {join(DESIGNS)}"
+        )
+    with under("type"):
+        aliases = {"type_i": "type1", "type_ii": "type2"}
+        design = DESIGNS[match(given[keys[0]], DESIGNS, "design", aliases)]
+    options = match_keys(given, ["type", *design.model_fields])
+    del options["type"]
+    levels = {key: as_list(value) for key, value in options.items()}
+    for key, values in levels.items():
+        if not values:
+            raise KeyedError("is empty; give it a value", key)
+        if key in LIST_OPTIONS and not isinstance(values[0], list | tuple):
+            levels[key] = [options[key]]
+    if math.prod(map(len, levels.values())) > room:
+        raise KeyedError(no_room)
+    crossed = itertools.product(*levels.values())
+    return [design.parse(dict(zip(levels, values, strict=True))) for values in crossed]

@@ -1,0 +1,75 @@
+"""A block of samples, with all that a likelihood needs to know about them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from relsim.numerics.arrays import Array, Index, pick
+
+_ARRAYS = ("log_times", "failed", "survivors", "within", "log_starts", "ranks")
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Arrays of shape (rows, batch), one sample to a column; (rows, 1) is shared by all.
+
+    A row is a time with counts of what happened there, so grouped data are never expanded. If
+    any count is given, the rows ascend in time, with failures before survivors at a tie.
+    """
+
+    log_times: Array
+    #: Units that failed at the time. None means one in each row.
+    failed: Array | None = None
+    #: Units known only to outlive the time. None means there are none.
+    survivors: Array | None = None
+    #: Units that failed after `log_starts` (−∞ if left-censored) and by the time.
+    within: Array | None = None
+    log_starts: Array | None = None
+    #: Each row's rank in its set of `set_size`.
+    ranks: Array | None = None
+    set_size: int = 1
+
+    @property
+    def rows(self) -> int:
+        return self.log_times.shape[0]
+
+    @property
+    def count(self) -> int:
+        return self.log_times.shape[1]
+
+    @property
+    def events(self) -> Array:
+        """Units in each row that are known to have failed, at the time or in an interval."""
+        failed = np.ones((self.rows, 1)) if self.failed is None else self.failed
+        return failed if self.within is None else failed + self.within
+
+    @property
+    def units(self) -> Array:
+        return self.events if self.survivors is None else self.events + self.survivors
+
+    @property
+    def at_risk(self) -> Array:
+        """Units still on test just before each row of an ordered sample."""
+        return np.cumsum(self.units[::-1], axis=0)[::-1]
+
+    @cached_property
+    def ordered(self) -> Samples:
+        """The pooled sample in ascending order, without its ranks."""
+        log_times = np.sort(self.log_times, axis=0) if self.failed is None else self.log_times
+        return replace(self, log_times=log_times, ranks=None, set_size=1)
+
+    def members(self, index: Index) -> Samples:
+        """Some of the samples."""
+        return self.map(lambda part: pick(part, index))
+
+    def select_rows(self, index: Index) -> Samples:
+        return self.map(lambda part: part[index])
+
+    def map(self, change: Callable[[Array], Array]) -> Samples:
+        parts = {name: getattr(self, name) for name in _ARRAYS}
+        changed = {name: change(part) for name, part in parts.items() if part is not None}
+        return Samples(**changed, set_size=self.set_size)

@@ -1,0 +1,33 @@
+"""Simple random sampling."""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from relsim.designs.design import Design, Scheme, Size
+from relsim.designs.samples import Samples
+from relsim.distributions.model import Distribution
+
+
+class OnTest(Design):
+    """A design that is told how many units it has."""
+
+    n: Size = Field(description="The number of units.")
+
+    @property
+    def size(self) -> int:
+        return self.n
+
+
+class SimpleRandom(OnTest):
+    """A simple random sample."""
+
+    type: ClassVar[str] = "srs"
+
+    @property
+    def scheme(self) -> Scheme:
+        return Scheme.COMPLETE
+
+    def draw(self, source: Distribution, rng: np.random.Generator, count: int) -> Samples:
+        return Samples(source.log_quantile(rng.standard_exponential((self.n, count))))

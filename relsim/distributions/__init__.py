@@ -1,0 +1,1 @@
+"""Internal: lifetime distributions. Every time is passed as its logarithm."""

@@ -1,0 +1,76 @@
+"""The gamma distribution."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from relsim.distributions.curve import Curve
+from relsim.distributions.family import Family
+from relsim.distributions.general import with_derivatives
+from relsim.distributions.parameter import SCALE, SHAPE
+from relsim.distributions.shortcuts import Known, Line, Reliability, Theta
+from relsim.numerics.arrays import Array, Value
+from relsim.numerics.jet import plain
+from relsim.numerics.special import log_gamma, log_gamma_tail, log_sum_exp, scipy_special
+
+
+class Gamma(Family):
+    name = "gamma"
+    title = "gamma"
+    formula = "Q(shape, t/scale), the upper incomplete gamma ratio"
+    parameters = (SHAPE, SCALE)
+
+    def curve(self, log_t: Value, theta: Theta) -> Curve:
+        shape, scale = theta
+        z = log_t - np.log(scale)
+        return Curve(
+            log_reliability=lambda: log_gamma_tail(shape, z),
+            log_density=lambda: z * shape - np.exp(z) - log_gamma(shape) - log_t,
+        )
+
+    def log_quantile(self, hazard: Array, theta: Theta) -> Value:
+        shape, scale = map(plain, theta)
+        return with_derivatives(self.curve, _standard(hazard, shape) + np.log(scale), theta)
+
+    def tail_index(self, theta: Theta) -> Value:
+        return np.inf
+
+    def log_moment(self, order: int, theta: Theta) -> Value:
+        shape, scale = theta
+        return sum(np.log(scale * (shape + j)) for j in range(order))
+
+    def line(self, known: Known) -> Line | None:
+        if "shape" not in known:
+            return None
+        return Line(
+            ordinate=lambda hazard: _standard(hazard, known["shape"]),
+            to_theta=lambda location, _: (known["shape"], np.exp(location)),
+            from_theta=lambda theta: (np.log(theta[1]), 1.0),
+            slope=1.0,
+        )
+
+    def unbiased_reliability(self, known: Known) -> Callable[[Array], Reliability] | None:
+        if "shape" not in known:
+            return None
+
+        def estimate(log_x: Array) -> Reliability:
+            # Given the sum, one observation's share of it is beta.
+            log_sum, others = log_sum_exp(log_x), (len(log_x) - 1) * known["shape"]
+            return lambda log_t: scipy_special().betainc(
+                others, known["shape"], np.maximum(-np.expm1(log_t - log_sum), 0)
+            )
+
+        return estimate
+
+
+def _standard(hazard: Array, shape: Value) -> Array:
+    """ln of the quantile at scale 1, inverting whichever tail is the smaller."""
+    hazard, shape = np.broadcast_arrays(hazard, shape)
+    special, upper = scipy_special(), hazard > 2
+    x = np.empty(hazard.shape)
+    x[upper] = special.gammainccinv(shape[upper], np.exp(-hazard[upper]))
+    x[~upper] = special.gammaincinv(shape[~upper], -np.expm1(-hazard[~upper]))
+    # Where x underflows, F = x^shape/Γ(shape + 1) is exact.
+    return np.where(
+        x > 1e-200, np.log(x), (np.log(-np.expm1(-hazard)) + log_gamma(shape + 1)) / shape
+    )

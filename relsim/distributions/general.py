@@ -1,0 +1,100 @@
+"""Quantiles and moments of any family, from its curve alone."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from relsim.distributions.curve import Curve
+from relsim.distributions.shortcuts import Theta
+from relsim.numerics import roots
+from relsim.numerics.arrays import Array, Index, Value
+from relsim.numerics.jet import Jet, plain, where
+from relsim.numerics.special import log_sum_exp
+
+CurveAt = Callable[[Value, Theta], Curve]
+Quantile = Callable[[Array, Theta], Value]
+
+#: Doubles hold times up to about e^±700.
+LOG_TIME_RANGE = 700.0
+
+# A double-exponential rule for integrals over the cumulative hazard, from 1e-13 to 600.
+_STEPS = np.arange(-3.3, 6.5, 0.15)[:, None]
+_HAZARDS = np.exp(_STEPS - np.exp(-_STEPS))
+_WIDTHS = _HAZARDS * (1 + np.exp(-_STEPS))
+
+
+def log_quantile(curve: CurveAt, hazard: Array, theta: Theta) -> Value:
+    """Solve ln H(t) = ln hazard for ln t."""
+    values = tuple(map(plain, theta))
+    target = np.log(hazard)
+    if all(np.ndim(value) == 0 for value in values):
+        log_t = _table(curve, tuple(map(float, values)))(np.asarray(target))
+    else:
+        shaped = np.broadcast_arrays(target, *values)
+        goal, *columns = (part.ravel() for part in shaped)
+
+        def excess(log_t: Array, index: Index) -> Array:
+            return _log_hazard(curve, log_t, tuple(c[index] for c in columns)) - goal[index]
+
+        log_t = roots.solve(excess, np.zeros(goal.size)).reshape(shaped[0].shape)
+    return with_derivatives(curve, log_t, theta)
+
+
+def with_derivatives(curve: CurveAt, log_t: Array, theta: Theta) -> Value:
+    """Give solved quantiles their derivatives in the parameters, if those are jets.
+
+    A Newton step in jet arithmetic leaves the root in place and makes one more order exact.
+    """
+    if not any(isinstance(value, Jet) for value in theta):
+        return log_t
+    at_root = curve(log_t, tuple(map(plain, theta)))
+    run = np.exp(at_root.log_cumulative_hazard - at_root.log_hazard - log_t)
+    result: Value = log_t
+    for _ in range(2):
+        level = curve(result, theta).log_cumulative_hazard
+        # Far in a tail a formula may have lost all its digits; such points carry no weight.
+        shift = ((level - level.value) * run).map(lambda d: np.where(np.isfinite(d), d, 0.0))
+        result = result - shift
+    return result
+
+
+def tail_index(curve: CurveAt, theta: Theta) -> Array:
+    """The slope of H against ln t, as far into the tail as the formula keeps its precision."""
+    values = tuple(np.atleast_1d(plain(value)) for value in theta)
+    hazards = np.array([[12.0], [20.0], [300.0], [600.0]])
+    log_t = log_quantile(curve, hazards, values)
+    precise = np.abs(curve(log_t, values).log_reliability + hazards)[3] < 1e-3
+    slopes = np.diff(hazards, axis=0) / np.diff(log_t, axis=0)
+    return np.where(precise, slopes[2], slopes[0]) * (1 - 1e-6)
+
+
+def log_moment(quantile: Quantile, order: int, theta: Theta, index: Value) -> Value:
+    """ln E[T^order] by quadrature, given the tail index."""
+    return where(order < index, _log_expectation(order * quantile(_HAZARDS, theta), 1), np.inf)
+
+
+def log_expected_minima(quantile: Quantile, sizes: range, theta: Theta) -> list[Value]:
+    """ln E[the least of j lifetimes], for each j in `sizes`."""
+    log_t = quantile(_HAZARDS, theta)
+    return [_log_expectation(log_t, size) for size in sizes]
+
+
+def _log_expectation(log_values: Value, rate: int) -> Value:
+    """ln E[values] when the cumulative hazard is exponential with this rate."""
+    log_weights = np.log(_WIDTHS) - rate * _HAZARDS
+    terms = log_values + (log_weights - log_sum_exp(log_weights))
+    return log_sum_exp(where(np.isfinite(plain(terms)), terms, -np.inf))
+
+
+def _log_hazard(curve: CurveAt, log_t: Array, theta: Theta) -> Array:
+    """ln H. Rounding can push H below zero early on, and overflow makes it NaN late."""
+    return np.fmin(np.log(np.maximum(-curve(log_t, theta).log_reliability, 0)), np.inf)
+
+
+@lru_cache(maxsize=32)
+def _table(curve: CurveAt, theta: tuple[float, ...]) -> roots.Inverse:
+    grid = np.linspace(-LOG_TIME_RANGE, LOG_TIME_RANGE, 1401)
+    # Start where H is least: before that point a formula may be 0/0.
+    start = grid[np.argmin(np.maximum(_log_hazard(curve, grid, theta), -LOG_TIME_RANGE))]
+    return roots.Inverse(lambda log_t: _log_hazard(curve, log_t, theta), start, LOG_TIME_RANGE)
