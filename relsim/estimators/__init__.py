@@ -1,0 +1,1 @@
+"""Internal: estimators. Each maps a block of samples to estimates, with a status for each."""

@@ -1,0 +1,196 @@
+"""Bayes estimates of the parameters and of R(t), each from its own posterior."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from relsim.base.errors import KeyedError, under
+from relsim.base.spec import Real, Spec, choice, match_keys
+from relsim.base.text import join, match
+from relsim.designs.design import Design, Scheme
+from relsim.distributions.model import Distribution, Model
+from relsim.distributions.shortcuts import ProportionalHazard
+from relsim.estimators.estimator import ANY_SCHEME, Estimates, Estimator, Problem, Status
+from relsim.estimators.likelihood import exposure, is_right_censored
+from relsim.estimators.posterior import GRIDS, Posterior
+from relsim.numerics.arrays import Array, Value, pick
+from relsim.numerics.jet import total
+from relsim.numerics.special import log_gamma, log_sum_exp
+
+# Beyond this |c|, the alternating series for a LINEX estimate of R loses its digits.
+_MAX_SERIES_C = 8
+
+
+class GammaPrior(Spec):
+    """A density proportional to x^(shape - 1) * exp(-rate * x)."""
+
+    shape: Annotated[Real, Field(ge=0)]
+    rate: Annotated[Real, Field(ge=0)]
+
+
+def _priors(given: Any) -> dict[str, GammaPrior]:
+    """The gamma priors. A parameter without one has the noninformative prior."""
+    if not isinstance(given, Mapping):
+        match(given, ["noninformative"], "prior", {"jeffreys": "noninformative"})
+        return {}
+    priors = {}
+    for name, prior in given.items():
+        with under(str(name)):
+            if isinstance(prior, Mapping):
+                priors[name] = GammaPrior.parse(prior)
+            else:
+                _priors(prior)
+    return priors
+
+
+_PRIOR_SCHEMA: Any = {"type": ["object", "string"], "additionalProperties": True}
+
+
+class Bayes(Estimator):
+    """Bayes, with gamma or noninformative priors."""
+
+    method: ClassVar[str] = "bayes"
+    schemes: ClassVar[frozenset[Scheme]] = ANY_SCHEME
+    needs: ClassVar[str] = f"a proper posterior, and at most {max(GRIDS)} unknown parameters"
+    takes_counts: ClassVar[bool] = True
+
+    prior: Annotated[dict[str, GammaPrior], BeforeValidator(_priors)] = Field(
+        default_factory=dict,
+        description="{parameter: {shape, rate}} for each gamma prior; the rest are noninformative.",
+        json_schema_extra=_PRIOR_SCHEMA,
+    )
+    loss: Annotated[
+        Literal["squared", "linex", "entropy"], choice("squared", "linex", "entropy")
+    ] = Field("squared", description="The loss function.")
+    c: Annotated[Real, Field(ge=-100, le=100)] | None = Field(
+        None, description="The constant of LINEX loss; 1 if not given."
+    )
+    q: Annotated[Real, Field(ge=-100, le=100)] | None = Field(
+        None, description="The constant of entropy loss; 1 if not given."
+    )
+
+    @model_validator(mode="after")
+    def _check_constants(self) -> Self:
+        for name, value, loss in (("c", self.c, "linex"), ("q", self.q, "entropy")):
+            if value is not None and self.loss != loss:
+                raise KeyedError(f"{name} belongs to another loss; add loss: {loss}", name)
+            if value is not None and abs(value) < 1e-6:
+                raise KeyedError(f"{name} must not be zero; try 1", name)
+        return self
+
+    @property
+    def _constant(self) -> float:
+        return self.c or self.q or 1.0
+
+    @property
+    def needs_failures(self) -> bool:
+        return not self.prior
+
+    def _gamma_priors(self, model: Model) -> dict[str, GammaPrior]:
+        with under("prior"):
+            return match_keys(self.prior, [p.name for p in model.free], "estimated parameter")
+
+    def check(self, model: Model, design: Design) -> None:
+        super().check(model, design)
+        priors = self._gamma_priors(model)
+        if len(model.free) > max(GRIDS):
+            raise KeyedError(f"bayes integrates over at most {max(GRIDS)} unknown parameters")
+        for p in model.free:
+            if p.low < 0 and (p.name in priors or self.loss == "entropy"):
+                what = "a gamma prior" if p.name in priors else "entropy loss"
+                raise KeyedError(f"{what} has no meaning for {p.name}, which can be negative")
+        # Towards a limiting family the likelihood levels off, so a prior must hold a parameter.
+        held = {name: 1.0 for name, prior in priors.items() if prior.rate > 0}
+        if model.family.limits({**held, **model.known}):
+            loose = join((p.name for p in model.free if p.name not in held), "and")
+            raise KeyedError(
+                f"with noninformative priors on {loose}, the posterior of {model.family.title} "
+                "is improper; bayes needs gamma priors here"
+            )
+
+    def cautions(self, model: Model, distribution: Distribution) -> list[str]:
+        priors, line = self._gamma_priors(model), model.line
+        loose = [p for p in model.free if p.role == "scale" and p.low == 0 and p.name not in priors]
+        if not loose or not line or line.slope or model.threshold or self.loss == "linex":
+            return []
+        return [
+            f"bayes: with a noninformative prior and the shape unknown, posterior moments of "
+            f"{loose[0].name} are infinite in a far tail. Its figure leaves that tail out; "
+            "R(t) is not affected."
+        ]
+
+    def fits_per_sample(self, design: Design) -> int:
+        return 20  # about what integrating over two parameters costs
+
+    def estimate(self, problem: Problem) -> Estimates:
+        hazard = problem.model.proportional_hazard
+        in_reach = self.loss != "linex" or abs(self._constant) <= _MAX_SERIES_C
+        if hazard and hazard.is_rate and is_right_censored(problem.samples) and in_reach:
+            return self._conjugate(problem, hazard)
+        return self.by_quadrature(problem)
+
+    def _conjugate(self, problem: Problem, hazard: ProportionalHazard) -> Estimates:
+        """The rate's posterior is gamma(a, b), so E[Rᵏ] = (1 + k·baseline/b)^(−a)."""
+        a, b = exposure(hazard, problem.samples)
+        for prior in self._gamma_priors(problem.model).values():
+            a, b = a + prior.shape, b + prior.rate
+        c = self._constant
+
+        def reliability(log_t: Array) -> Array:
+            ratio = hazard.baseline(log_t) / b
+            if self.loss == "linex":
+                orders = range(1, 20 + int(4 * abs(c)))
+                terms = ((-c) ** k / math.factorial(k) * (1 + k * ratio) ** -a for k in orders)
+                return -np.log1p(sum(terms)) / c
+            power = 1.0 if self.loss == "squared" else -c
+            return np.maximum(1 + power * ratio, 0) ** (-a / power)
+
+        if self.loss == "squared":
+            rate = a / b
+        elif self.loss == "linex":
+            rate = a * np.log1p(c / b) / c
+        else:
+            rate = np.exp((log_gamma(a) - log_gamma(a - c)) / c) / b
+        status = np.where(np.broadcast_to(a, b.shape) > 0, Status.OK, Status.NO_POSTERIOR)
+        return Estimates(status, rate[None], reliability)
+
+    def by_quadrature(self, problem: Problem) -> Estimates:
+        model, priors = problem.model, self._gamma_priors(problem.model)
+
+        def log_prior(x: Sequence[Value]) -> Value:
+            """Noninformative is flat in ln θ, flat in a real θ, and uniform between bounds."""
+            result = 0.0
+            for p, coordinate in zip(model.free, x, strict=True):
+                if prior := priors.get(p.name):
+                    value = p.value(coordinate)
+                    result = result + (prior.shape - 1) * np.log(value) - prior.rate * value
+                if prior or math.isfinite(p.high - p.low):
+                    result = result + p.log_stretch(coordinate)
+            return result
+
+        posterior = Posterior(model, problem.samples, log_prior)
+
+        def reliability(log_t: Array) -> Array:
+            return posterior.summarise(
+                lambda nodes, weights, part: [
+                    self._act(nodes.at(row).reliability, weights) for row in pick(log_t, part)
+                ]
+            )
+
+        values = posterior.summarise(
+            lambda nodes, weights, _: [self._act(nodes[p.name], weights) for p in model.free]
+        )
+        status = np.where(posterior.captured, Status.OK, Status.NO_POSTERIOR)
+        return Estimates(status, values, reliability)
+
+    def _act(self, quantity: Array, log_weights: Array) -> Array:
+        """The estimate with least expected loss, from a quantity's values at the nodes."""
+        if self.loss == "squared":
+            return total(quantity, np.exp(log_weights))
+        c, scaled = self._constant, quantity if self.loss == "linex" else np.log(quantity)
+        terms = np.where(log_weights > -700, log_weights - c * scaled, -np.inf)
+        action = -log_sum_exp(terms) / c
+        return action if self.loss == "linex" else np.exp(action)

@@ -1,0 +1,162 @@
+"""Methods that bring the fitted distribution as close as they can to the ordered sample."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from relsim.designs.design import Scheme
+from relsim.designs.samples import Samples
+from relsim.distributions.model import Distribution, Model
+from relsim.estimators.estimator import PLOTTABLE, REPRESENTATIVE, Estimates, Estimator, Problem
+from relsim.estimators.likelihood import negative_log_likelihood
+from relsim.estimators.positions import adjusted_ranks, plotting_hazards, plotting_positions
+from relsim.estimators.starts import starting_points
+from relsim.numerics.arrays import Array, Index, Value, chunks, pick
+from relsim.numerics.jet import total
+from relsim.numerics.optimize import Objective, minimize_from
+
+
+class _Optimum(Estimator):
+    @abstractmethod
+    def objective(self, model: Model, ordered: Samples) -> Objective: ...
+
+    def estimate(self, problem: Problem) -> Estimates:
+        model, samples = problem.model, problem.samples
+        objective = self.objective(model, samples.ordered)
+        return Estimates.at_minimum(
+            model, minimize_from(objective, starting_points(model, samples))
+        )
+
+
+class _Distance(_Optimum):
+    """A sum over the ordered sample, less any constant."""
+
+    @abstractmethod
+    def coefficients(self, ordered: Samples) -> tuple[Array | None, ...]:
+        """What the terms need besides the times, each of shape (rows, 1) or (rows, batch)."""
+
+    @abstractmethod
+    def distance(self, fitted: Distribution, log_times: Array, given: list[Value]) -> Value:
+        """The sum over some rows, given those rows of `coefficients`."""
+
+    def objective(self, model: Model, ordered: Samples) -> Objective:
+        columns = (ordered.log_times, *self.coefficients(ordered))
+
+        def value(x: Sequence[Value], index: Index) -> Value:
+            fitted, result = model.with_coordinates(x), 0.0
+            for rows in chunks(ordered.rows, 1):
+                times, *given = (c if c is None else pick(c[rows], index) for c in columns)
+                result = result + self.distance(fitted, np.asarray(times), given)
+            return result
+
+        return value
+
+
+class CdfLeastSquares(_Distance):
+    """Least squares of F(x) against i/(n+1)."""
+
+    method: ClassVar[str] = "cdf_ls"
+    schemes: ClassVar[frozenset[Scheme]] = PLOTTABLE
+
+    def coefficients(self, ordered: Samples) -> tuple[Array | None, ...]:
+        return plotting_positions(ordered), ordered.failed
+
+    def distance(self, fitted: Distribution, log_times: Array, given: list[Value]) -> Value:
+        positions, weights = given
+        return total((fitted.at(log_times).cdf - positions) ** 2, weights)
+
+
+class WeightedLeastSquares(CdfLeastSquares):
+    """As cdf_ls, each term divided by its variance."""
+
+    method: ClassVar[str] = "wls"
+
+    def coefficients(self, ordered: Samples) -> tuple[Array | None, ...]:
+        p = plotting_positions(ordered)
+        return p, ordered.events / (p * (1 - p))
+
+
+class CramerVonMises(CdfLeastSquares):
+    """Minimum Cramér-von Mises distance."""
+
+    method: ClassVar[str] = "cvm"
+    schemes: ClassVar[frozenset[Scheme]] = REPRESENTATIVE
+
+    def coefficients(self, ordered: Samples) -> tuple[Array | None, ...]:
+        return plotting_positions(ordered, "symmetric"), None
+
+
+class AndersonDarling(_Distance):
+    """Minimum Anderson-Darling distance."""
+
+    method: ClassVar[str] = "ad"
+    schemes: ClassVar[frozenset[Scheme]] = REPRESENTATIVE
+
+    def coefficients(self, ordered: Samples) -> tuple[Array | None, ...]:
+        ranks, n = adjusted_ranks(ordered)
+        lower = (2 * ranks - 1) / n
+        return lower, 2 - lower
+
+    def distance(self, fitted: Distribution, log_times: Array, given: list[Value]) -> Value:
+        curve, (lower, upper) = fitted.at(log_times), given
+        return -(total(curve.log_cdf, lower) + total(curve.log_reliability, upper))
+
+
+class RightTailAndersonDarling(AndersonDarling):
+    """Minimum right-tail Anderson-Darling distance."""
+
+    method: ClassVar[str] = "rtad"
+
+    def distance(self, fitted: Distribution, log_times: Array, given: list[Value]) -> Value:
+        curve, (_, upper) = fitted.at(log_times), given
+        return -(2 * total(curve.cdf) + total(curve.log_reliability, upper))
+
+
+class Percentile(_Distance):
+    """Least squares of the ordered times against the quantiles at i/(n+1)."""
+
+    method: ClassVar[str] = "percentile"
+    schemes: ClassVar[frozenset[Scheme]] = PLOTTABLE
+
+    def coefficients(self, ordered: Samples) -> tuple[Array | None, ...]:
+        # Times are measured in units of the largest, so that their squares cannot overflow.
+        unit = np.broadcast_to(ordered.log_times[-1], ordered.log_times.shape)
+        return plotting_hazards(ordered), ordered.failed, unit, np.exp(ordered.log_times - unit)
+
+    def distance(self, fitted: Distribution, log_times: Array, given: list[Value]) -> Value:
+        hazards, weights, unit, times = given
+        return total((np.exp(fitted.log_quantile(hazards) - unit) - times) ** 2, weights)
+
+    def cautions(self, model: Model, distribution: Distribution) -> list[str]:
+        if np.all(np.isinf(distribution.family.log_moment(2, distribution.theta))):
+            return ["percentile is ruled by the largest value, as the variance does not exist."]
+        return []
+
+
+class MaximumSpacing(_Optimum):
+    """Maximum product of spacings."""
+
+    method: ClassVar[str] = "mps"
+    schemes: ClassVar[frozenset[Scheme]] = PLOTTABLE
+    takes_counts: ClassVar[bool] = True
+
+    def objective(self, model: Model, ordered: Samples) -> Objective:
+        """The likelihood of one failure in each gap between failures, and one beyond the last."""
+        log_times, events = ordered.log_times, ordered.events
+        latest = np.maximum.accumulate(np.where(events > 0, log_times, -np.inf), axis=0)
+        previous = np.vstack([np.full_like(latest[:1], -np.inf), latest[:-1]])
+        # A spacing too narrow to subtract accurately is a tie: its density stands in for it.
+        distinct = log_times - previous > 1e-7 * (log_times[-1] - log_times[0])
+        spacings = ((events > 0) & distinct).astype(float)
+        beyond = spacings * (np.cumsum(spacings[::-1], axis=0)[::-1] == 1)
+        as_intervals = replace(
+            ordered,
+            failed=events - spacings,
+            survivors=ordered.units - events + beyond,
+            within=spacings,
+            log_starts=np.where(distinct, previous, -np.inf),
+        )
+        return negative_log_likelihood(model, as_intervals)

@@ -1,0 +1,175 @@
+"""What an estimator is given, what it offers and what it returns."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from relsim.base.errors import KeyedError
+from relsim.base.spec import Spec, stable_hash
+from relsim.designs.design import Design, Scheme
+from relsim.designs.samples import Samples
+from relsim.distributions.model import Distribution, Model
+from relsim.distributions.shortcuts import Reliability
+from relsim.numerics.arrays import Array
+from relsim.numerics.optimize import Minimum
+
+ANY_SCHEME = frozenset(Scheme)
+#: The pooled sample has the distribution F itself.
+REPRESENTATIVE = frozenset({Scheme.COMPLETE, Scheme.BALANCED})
+#: The failures can be given plotting positions.
+PLOTTABLE = ANY_SCHEME - {Scheme.UNBALANCED, Scheme.INTERVAL}
+
+
+class Status(IntEnum):
+    OK = 0
+    NO_FAILURES = 1
+    NO_OPTIMUM = 2
+    BOUNDARY = 3
+    NO_SOLUTION = 4
+    OUTSIDE = 5
+    NO_RESAMPLES = 6
+    NO_POSTERIOR = 7
+
+
+REASONS = {
+    Status.NO_FAILURES: "no unit failed",
+    Status.NO_OPTIMUM: "no finite optimum was found",
+    Status.BOUNDARY: "the likelihood peaks in a limiting family",
+    Status.NO_SOLUTION: "the equations have no solution",
+    Status.OUTSIDE: "the estimate lies outside the parameter space",
+    Status.NO_RESAMPLES: "the resamples could not be fitted",
+    Status.NO_POSTERIOR: "the posterior is improper, or too diffuse to integrate",
+}
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Entries of a sample whose status is not OK mean nothing."""
+
+    status: Array  # (batch,)
+    #: The free parameters, (free, batch). None from a method that estimates R(t) alone.
+    values: Array | None = None
+    #: R̂ itself, from a method that does not plug its parameters in.
+    direct: Reliability | None = None
+
+    @classmethod
+    def of(cls, values: Array, solved: Any = True, otherwise: Status = Status.OK) -> Self:
+        return cls(np.where(np.broadcast_to(solved, values.shape[1]), Status.OK, otherwise), values)
+
+    @classmethod
+    def at_minimum(cls, model: Model, minimum: Minimum) -> Self:
+        return cls.of(model.values(minimum.x), minimum.converged, Status.NO_OPTIMUM)
+
+    @property
+    def ok(self) -> Array:
+        return self.status == Status.OK
+
+    @property
+    def valid_values(self) -> Array:
+        """The parameters, with NaN for a failure."""
+        assert self.values is not None
+        return np.where(self.ok, self.values, np.nan)
+
+    def failing(self, where: Array, status: Status) -> Self:
+        """Mark more failures. A sample keeps the first reason it was given."""
+        return replace(self, status=np.where(self.ok & where, status, self.status))
+
+    def reliability(self, model: Model, log_t: Array, clip: bool = True) -> Array:
+        """R̂, shape (times, batch)."""
+        if self.direct:
+            return self.direct(log_t)
+        assert self.values is not None
+        fitted = model.with_values(self.values)
+        if clip:
+            return fitted.at(log_t).reliability
+        return model.family.bare_reliability(log_t, fitted.theta)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A block of samples and what is known of their origin. It holds no true parameter."""
+
+    model: Model
+    design: Design
+    samples: Samples
+    #: Identifies the block, to seed the estimators that draw.
+    entropy: tuple[int, ...]
+    _solved: dict[int, Estimates] = field(default_factory=dict)
+
+    def solve(self, estimator: Estimator) -> Estimates:
+        """The estimates, computed once however many wrapping methods ask for them."""
+        if estimator.key not in self._solved:
+            with np.errstate(all="ignore"):
+                estimates = estimator.estimate(self)
+                if estimates.values is not None:
+                    outside = ~self.model.contains(estimates.values)
+                    estimates = estimates.failing(outside, Status.OUTSIDE)
+            if self.samples.failed is not None and not estimates.ok.all():
+                empty = ~estimates.ok & (self.samples.events.sum(axis=0) == 0)
+                status = np.where(empty, Status.NO_FAILURES, estimates.status)
+                estimates = replace(estimates, status=status)
+            self._solved[estimator.key] = estimates
+        return self._solved[estimator.key]
+
+
+def stream(*entropy: int) -> np.random.Generator:
+    """The random numbers that belong to these non-negative integers, and to no others."""
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(stable_hash(entropy))))
+
+
+class Estimator(Spec):
+    """The fields of a subclass are its options, and its docstring is what `relsim list` says."""
+
+    method: ClassVar[str]
+    schemes: ClassVar[frozenset[Scheme]]
+    #: What the method needs beyond its schemes, for `relsim list`.
+    needs: ClassVar[str] = ""
+    has_parameters: ClassVar[bool] = True
+    #: Whether a row may hold several failures. If not, a fit expands counts into rows.
+    takes_counts: ClassVar[bool] = False
+
+    @abstractmethod
+    def estimate(self, problem: Problem) -> Estimates:
+        """Call it through `Problem.solve`."""
+
+    def check(self, model: Model, design: Design) -> None:
+        """Raise `KeyedError`, with the reason, if the method has no meaning here."""
+        if design.scheme not in self.schemes:
+            raise KeyedError(f"{self.method} has no sound meaning for {design.scheme.value}")
+        if self.has_parameters and design.rows < len(model.free):
+            raise KeyedError(
+                f"{self.method} needs {len(model.free)} observed lifetimes or more, "
+                "one for each unknown parameter"
+            )
+
+    @property
+    def needs_failures(self) -> bool:
+        """False if the method has an answer even for data that determine nothing."""
+        return True
+
+    def cautions(self, model: Model, distribution: Distribution) -> list[str]:
+        """What a reader should be told, if the data come from this distribution."""
+        return []
+
+    def calibrated(self, pilot: Callable[[Estimator], Array]) -> Estimator:
+        """Use the errors, (free, replications), of a pilot run. Only an oracle may."""
+        return self
+
+    def fits_per_sample(self, design: Design) -> int:
+        """The cost of one estimate, in plain fits. It bounds the work that is accepted."""
+        return 1
+
+    def declaration(self) -> dict[str, Any]:
+        return {"method": self.method, **self.options()}
+
+    @cached_property
+    def key(self) -> int:
+        """The method and its options. Labels and neighbours in the file play no part."""
+        return stable_hash([self.method, self.model_dump(mode="json", exclude_defaults=True)])

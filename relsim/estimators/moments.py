@@ -1,0 +1,168 @@
+"""Matching moments or L-moments.
+
+Either is turned into the log of the mean followed by logs of ratios free of the unit of time.
+An unknown scale then follows from the mean, and one unknown shape from one tabulated equation.
+"""
+
+import itertools
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import ClassVar
+
+import numpy as np
+
+from relsim.base.errors import KeyedError
+from relsim.designs.design import Design, Scheme
+from relsim.designs.samples import Samples
+from relsim.distributions.general import log_expected_minima
+from relsim.distributions.model import Distribution, Model
+from relsim.estimators.estimator import REPRESENTATIVE, Estimates, Estimator, Problem, Status
+from relsim.estimators.starts import starting_points
+from relsim.numerics.arrays import Array, Index, Value, pick
+from relsim.numerics.jet import total
+from relsim.numerics.optimize import lowest, minimize_from
+from relsim.numerics.roots import Inverse
+
+# Shapes from 1e-7 to 9e6. Beyond them the ratios are lost in rounding.
+_SHAPE_RANGE = 16.0
+
+
+def missing_moment(method: str, order: int, distribution: Distribution) -> list[str]:
+    """A caution if the moment of this order, or a lower one, is infinite."""
+    index = np.ravel(distribution.family.tail_index(distribution.theta))[0]
+    if not order >= index:
+        return []
+    lowest_missing = max(1, math.ceil(index))
+    name = {1: "mean", 2: "variance"}.get(lowest_missing, f"moment of order {lowest_missing}")
+    return [f"{method} relies on the {name}, which does not exist, so it is inconsistent."]
+
+
+class _Matching(Estimator):
+    schemes: ClassVar[frozenset[Scheme]] = REPRESENTATIVE
+    needs: ClassVar[str] = "moments that identify the unknown parameters"
+
+    @abstractmethod
+    def observed(self, samples: Samples, count: int) -> Array:
+        """ln x̄, then `count` − 1 log ratios."""
+
+    @abstractmethod
+    def ratios(self, distribution: Distribution, log_mean: Value, count: int) -> list[Value]:
+        """What the ratios of `observed` estimate."""
+
+    def expected(self, model: Model, x: Sequence[Value]) -> list[Value]:
+        distribution = model.with_coordinates(x)
+        log_mean = model.family.log_moment(1, distribution.theta)
+        return [log_mean, *(self.ratios(distribution, log_mean, len(x)) if len(x) > 1 else [])]
+
+    def check(self, model: Model, design: Design) -> None:
+        super().check(model, design)
+        shapes = [p for p in model.free if p.role != "scale"]
+        if not shapes and not np.isfinite(self.expected(model, [0.0])[0]):
+            raise KeyedError(f"{self.method} needs the mean, which the known values make infinite")
+        if [p.role for p in shapes] == ["shape"] and not _inverse(self, model).exists:
+            raise KeyedError(
+                f"{self.method} cannot identify {shapes[0].name} when the rest is known: "
+                "different values of it give the same moments"
+            )
+
+    def estimate(self, problem: Problem) -> Estimates:
+        model = problem.model
+        observed = self.observed(problem.samples, len(model.free))
+        scale = [i for i, p in enumerate(model.free) if p.role == "scale"]
+        shapes = [i for i in range(len(model.free)) if i not in scale]
+        x = np.zeros_like(observed)
+        if [model.free[i].role for i in shapes] == ["shape"]:
+            x[shapes[0]] = _inverse(self, model)(observed[-1])
+        elif shapes:
+            x[shapes] = self._search(problem, observed, shapes)
+        if scale:
+            at_unit_scale = model.with_coordinates(x).theta
+            x[scale[0]] = observed[0] - model.family.log_moment(1, at_unit_scale)
+        return Estimates.of(model.values(x), np.isfinite(x).all(axis=0), Status.NO_SOLUTION)
+
+    def _search(self, problem: Problem, observed: Array, unknown: list[int]) -> Array:
+        """Solve the last len(unknown) equations together, by least squares."""
+        model, first = problem.model, len(observed) - len(unknown)
+
+        def misfit(part: Sequence[Value], index: Index) -> Value:
+            x = [part[unknown.index(i)] if i in unknown else 0.0 for i in range(len(observed))]
+            pairs = zip(self.expected(model, x)[first:], pick(observed, index)[first:], strict=True)
+            return sum((expected - target) ** 2 for expected, target in pairs)
+
+        def with_moments(start: Array) -> Array:
+            """The start itself or, where its moments are infinite, a neighbour."""
+            steps = itertools.product((1.0, -1.0, 3.0), np.eye(len(unknown))[:, :, None])
+            if np.isfinite(misfit(list(start), slice(None))).all():
+                return start
+            return lowest(misfit, [start, *(start + size * unit for size, unit in steps)])
+
+        starts = itertools.islice(starting_points(model, problem.samples), 2)
+        found = minimize_from(misfit, (with_moments(start[unknown]) for start in starts))
+        residual = misfit(list(found.x), slice(None))
+        return np.where(found.converged & (residual < 1e-13), found.x, np.nan)
+
+
+@lru_cache(maxsize=64)
+def _inverse(method: _Matching, model: Model) -> Inverse:
+    """The only unknown shape, from the last statistic."""
+
+    def last(shape: Array) -> Array:
+        return method.expected(model, [shape if p.role == "shape" else 0.0 for p in model.free])[-1]
+
+    return Inverse(last, -_SHAPE_RANGE, _SHAPE_RANGE)
+
+
+class Moments(_Matching):
+    """The method of moments: the mean, the variance with divisor n - 1, the skewness."""
+
+    method: ClassVar[str] = "mom"
+    takes_counts: ClassVar[bool] = True
+
+    def observed(self, samples: Samples, count: int) -> Array:
+        n, peak = samples.events.sum(axis=0), samples.log_times.max(axis=0)
+        x = np.exp(samples.log_times - peak)
+        mean = total(x, samples.failed) / n
+        logs = [np.log(mean) + peak]
+        central: dict[int, Array] = {}
+        if count > 1:
+            deviations = (x / mean - 1) * np.sqrt(n / (n - 1))
+            central = {j: total(deviations**j, samples.failed) / n for j in range(2, count + 1)}
+        for order in central:
+            terms = (math.comb(order, j) * central[j] for j in range(2, order + 1))
+            logs.append(np.log1p(sum(terms)))
+        return np.array(logs)
+
+    def ratios(self, distribution: Distribution, log_mean: Value, count: int) -> list[Value]:
+        """E[Tʲ]/E[T]ʲ."""
+        moment = distribution.family.log_moment
+        return [moment(j, distribution.theta) - j * log_mean for j in range(2, count + 1)]
+
+    def cautions(self, model: Model, distribution: Distribution) -> list[str]:
+        return missing_moment(self.method, len(model.free), distribution)
+
+
+class LMoments(_Matching):
+    """Matching the unbiased sample L-moments."""
+
+    method: ClassVar[str] = "lmoments"
+
+    def observed(self, samples: Samples, count: int) -> Array:
+        log_times = samples.ordered.log_times
+        n, x = samples.rows, np.exp(log_times - log_times[-1])
+        later = np.arange(n - 1.0, -1, -1)[:, None]
+        # The chance that each value is the least of j drawn without replacement.
+        chance, minima = np.full((n, 1), 1 / n), []
+        for j in range(1, count + 1):
+            minima.append(np.log(total(x, chance)))
+            chance = chance * (j + 1) / j * np.maximum(later - j + 1, 0) / (n - j)
+        return np.array([minima[0] + log_times[-1], *(minima[0] - m for m in minima[1:])])
+
+    def ratios(self, distribution: Distribution, log_mean: Value, count: int) -> list[Value]:
+        """E[T]/E[the least of j]. The first k L-moments are linear in the first k minima."""
+        quantile, theta = distribution.family.log_quantile, distribution.theta
+        return [log_mean - m for m in log_expected_minima(quantile, range(2, count + 1), theta)]
+
+    def cautions(self, model: Model, distribution: Distribution) -> list[str]:
+        return missing_moment(self.method, 1, distribution)

@@ -1,0 +1,61 @@
+"""Plotting positions, and the straight line through them."""
+
+from typing import Literal
+
+import numpy as np
+
+from relsim.designs.samples import Samples
+from relsim.distributions.shortcuts import Line
+from relsim.numerics.arrays import Array
+from relsim.numerics.jet import total
+
+Positions = Literal["mean", "median", "symmetric"]
+_OFFSETS = {"mean": 0.0, "median": 0.3, "symmetric": 0.5}
+
+
+def adjusted_ranks(ordered: Samples) -> tuple[Array, Array]:
+    """Each row's rank among all n units, and n.
+
+    Censored units share out their ranks by Johnson's rule. Tied failures get their mid-rank.
+    """
+    if ordered.failed is None:
+        return np.arange(1.0, ordered.rows + 1)[:, None], np.array([float(ordered.rows)])
+    at_risk, events = ordered.at_risk, ordered.events
+    n = at_risk[0]
+    left = (n + 1) * np.cumprod(1 - events / (at_risk + 1), axis=0)
+    increment = left / (at_risk + 1 - events)
+    return n + 1 - left - increment * np.maximum(events - 1, 0) / 2, n
+
+
+def plotting_positions(ordered: Samples, kind: Positions = "mean") -> Array:
+    """(i − a)/(n + 1 − 2a), with a = 0, 0.3 or 0.5. A row without a failure gets ½."""
+    ranks, n = adjusted_ranks(ordered)
+    positions = (ranks - _OFFSETS[kind]) / (n + 1 - 2 * _OFFSETS[kind])
+    return positions if ordered.failed is None else np.where(ordered.events > 0, positions, 0.5)
+
+
+def plotting_hazards(ordered: Samples, kind: Positions = "mean") -> Array:
+    return -np.log1p(-plotting_positions(ordered, kind))
+
+
+def regress(
+    x: Array, y: Array, weights: Array | None, root: float | None, slope: float | None
+) -> tuple[Array, Array]:
+    """Least squares of y = slope·(x − root) in each column, for whichever is not given."""
+    count = len(x) if weights is None else weights.sum(axis=0)
+    if root is not None:
+        run = x - root
+        return np.full(x.shape[1], root), total(run * y, weights) / total(run * run, weights)
+    x_mean, y_mean = total(x, weights) / count, total(y, weights) / count
+    if slope is not None:
+        return x_mean - y_mean / slope, np.full(x.shape[1], slope)
+    run = x - x_mean
+    slopes = total(run * (y - y_mean), weights) / total(run * run, weights)
+    return x_mean - y_mean / slopes, slopes
+
+
+def fit_line(line: Line, ordered: Samples, kind: Positions = "mean") -> tuple[Array, Array]:
+    """(location, slope) of the failures on the family's probability paper."""
+    ordinates = line.ordinate(plotting_hazards(ordered, kind))
+    weights = None if ordered.failed is None else ordered.events
+    return regress(ordered.log_times, ordinates, weights, line.location, line.slope)

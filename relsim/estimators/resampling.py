@@ -1,0 +1,100 @@
+"""What the methods that wrap other methods share."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema
+
+from relsim.base.errors import KeyedError, under
+from relsim.base.spec import NUMERIC
+from relsim.designs.design import Design
+from relsim.designs.samples import Samples
+from relsim.distributions.model import Distribution, Model
+from relsim.estimators.estimator import Estimator, Problem, stream
+from relsim.numerics.arrays import Array, chunks
+
+
+def _parse_wrapped(given: Any) -> Estimator:
+    from relsim.estimators.registry import parse_estimator  # which imports the wrappers
+
+    inner = given if isinstance(given, Estimator) else parse_estimator(given)
+    if not inner.has_parameters:
+        raise KeyedError(f"{inner.method} has no parameters to correct; wrap another method")
+    if isinstance(inner, Wrapper) and inner.uses_truth:
+        raise KeyedError("an oracle weight cannot be wrapped; use bootstrap or a number")
+    return inner
+
+
+Wrapped = Annotated[
+    Estimator,
+    BeforeValidator(_parse_wrapped),
+    PlainSerializer(lambda inner: inner.declaration()),
+    WithJsonSchema({"type": ["string", "object"]}),
+]
+Resamples = Annotated[
+    int, Field(ge=10, le=10_000, description="Bootstrap samples for each estimate."), NUMERIC
+]
+
+
+class Wrapper(Estimator):
+    """A method built on the parameter estimates of others."""
+
+    needs: ClassVar[str] = "whatever the wrapped methods need"
+
+    of: Any
+
+    @property
+    def wrapped(self) -> tuple[Estimator, ...]:
+        return self.of if isinstance(self.of, tuple) else (self.of,)
+
+    @property
+    def uses_truth(self) -> bool:
+        return False
+
+    @property
+    def draws(self) -> bool:
+        """Whether it, or a method inside it, simulates from the design."""
+        return any(isinstance(inner, Wrapper) and inner.draws for inner in self.wrapped)
+
+    def check(self, model: Model, design: Design) -> None:
+        super().check(model, design)
+        with under("of"):
+            for inner in self.wrapped:
+                inner.check(model, design)
+
+    def cautions(self, model: Model, distribution: Distribution) -> list[str]:
+        return [note for inner in self.wrapped for note in inner.cautions(model, distribution)]
+
+    def resampled_means(
+        self,
+        problem: Problem,
+        each: int,
+        make: Callable[[Array, Array], Samples],
+        measure: Callable[[Problem, Array], Array],
+    ) -> tuple[Array, Array]:
+        """Average `measure` over `each` resamples of every sample, in bounded memory.
+
+        `make(members, copies)` gives resample number `copies[i]` of sample `members[i]`.
+        `measure` has a column for each, with NaN where a fit failed; those are left out.
+        Returns the means, (rows of measure, batch), and how many resamples each rests on.
+        """
+        count = problem.samples.count
+        sums: Any = 0.0
+        used = np.zeros(count)
+        for part in chunks(count * each, problem.design.rows):
+            members, copies = np.divmod(np.arange(part.start, part.stop), each)
+            entropy = (*problem.entropy, self.key, part.start)
+            inner = Problem(problem.model, problem.design, make(members, copies), entropy)
+            measured = measure(inner, members)
+            valid = np.isfinite(measured).all(axis=0)
+            sums += np.array([np.bincount(members[valid], row[valid], count) for row in measured])
+            used += np.bincount(members[valid], minlength=count)
+        return sums / used, used
+
+    def parametric(self, problem: Problem, values: Array) -> Callable[[Array, Array], Samples]:
+        """A `make` that draws under the same design, from each sample's own estimates."""
+        rng = stream(*problem.entropy, self.key)
+        return lambda members, _: problem.design.draw(
+            problem.model.with_values(values[:, members]), rng, members.size
+        )

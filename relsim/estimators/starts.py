@@ -1,0 +1,89 @@
+"""Starting points for the iterative methods, each from its own sample alone."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from relsim.designs.samples import Samples
+from relsim.distributions.model import Model
+from relsim.distributions.parameter import Parameter
+from relsim.distributions.shortcuts import Line
+from relsim.estimators.positions import fit_line, plotting_hazards
+from relsim.numerics.arrays import Array, Index, Value, pick
+from relsim.numerics.jet import total
+from relsim.numerics.optimize import Objective, lowest, minimize
+
+_ANCHOR_SHARES = (0.0, 0.2, 0.5, 0.8, 1.0)
+
+
+def starting_points(model: Model, samples: Samples) -> Iterator[Array]:
+    """Coordinates, (free, batch), best first. Later ones are worked out only if asked for."""
+    if model.line:
+        return _along_line(model, model.line, samples.ordered)
+    return _through_anchors(model, samples.ordered)
+
+
+def first_failure(samples: Samples) -> Array:
+    """ln of the earliest time by which a unit is known to have failed."""
+    return np.where(samples.events > 0, samples.log_times, np.inf).min(axis=0)
+
+
+def _along_line(model: Model, line: Line, ordered: Samples) -> Iterator[Array]:
+    def point(location: Array, slope: Array) -> Array:
+        if model.threshold is not None:
+            slope = slope if line.slope is None else np.full_like(slope, line.slope)
+            location = np.minimum(location, first_failure(ordered) - 1 / (ordered.rows * slope))
+        return model.coordinates(model.free_values(line.to_theta(location, slope)))
+
+    yield point(*fit_line(line, ordered))
+    # A line so shallow that no observation lies far out in a tail.
+    first, last = ordered.log_times[0], ordered.log_times[-1]
+    reach = last - first + (0 if line.location is None else np.abs(last - line.location))
+    yield point(last, np.where(reach > 0, 1 / reach, 1.0))
+
+
+def _through_anchors(model: Model, ordered: Samples) -> Iterator[Array]:
+    """Bend the cumulative hazard through five of the failures, from the best of a few guesses."""
+    passed = np.broadcast_to(np.cumsum(ordered.events, axis=0), ordered.log_times.shape)
+    wanted = (np.maximum(share * passed[-1], 0.5) for share in _ANCHOR_SHARES)
+    rows = np.minimum([(passed < count).sum(axis=0) for count in wanted], ordered.rows - 1)
+    log_t = np.take_along_axis(ordered.log_times, rows, axis=0)
+    levels = np.log(np.take_along_axis(plotting_hazards(ordered), rows, axis=0))
+
+    def misfit(x: Sequence[Value], index: Index) -> Value:
+        curve = model.with_coordinates(x).at(pick(log_t, index))
+        return total((curve.log_cumulative_hazard - pick(levels, index)) ** 2)
+
+    guesses = itertools.product(*(_guesses(p, log_t[2]) for p in model.free))
+    guess = lowest(misfit, map(np.array, guesses))
+    pull = np.full(len(guess), 1e-3)
+    first = minimize(_tethered(misfit, guess, pull), guess, rough=True).x
+    yield first
+    shapes = [i for i, parameter in enumerate(model.free) if parameter.role != "scale"]
+    for i, shift in itertools.product(shapes, (-1.5, 1.5)):
+        moved = first.copy()
+        moved[i] += shift
+        firm = np.where(np.arange(len(pull)) == i, 10.0, pull)
+        yield minimize(_tethered(misfit, moved, firm), moved, rough=True).x
+
+
+def _guesses(parameter: Parameter, log_median: Array) -> list[Array]:
+    """Coordinates at which the parameter is a pure number, a time or a rate."""
+    zero = np.zeros_like(log_median)
+    if parameter.role != "unstated":
+        return [log_median if parameter.role == "scale" else zero]
+    if parameter.domain == "real":
+        return [zero + 0.1, zero - 0.1, log_median, np.exp(log_median), np.exp(-log_median)]
+    bounded = np.isfinite(parameter.high - parameter.low)
+    return [zero - 0.7, zero + 0.7] if bounded else [zero + 0.1, log_median, -log_median]
+
+
+def _tethered(objective: Objective, post: Array, pull: Array) -> Objective:
+    """Add a pull towards `post`, so that five points cannot send a start off to infinity."""
+
+    def tethered(x: Sequence[Value], index: Index) -> Value:
+        strays = zip(x, pick(post, index), pull, strict=True)
+        return objective(x, index) + sum((at - home) ** 2 * force for at, home, force in strays)
+
+    return tethered
