@@ -1,0 +1,1 @@
+"""Internal: a simulation study, from its declaration to its tables."""

@@ -1,0 +1,88 @@
+"""The warnings that go with a study's results."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from relsim.base.text import counted, join
+from relsim.estimators.estimator import REASONS
+from relsim.study import measures
+from relsim.study.plan import Cell, Study
+from relsim.study.tally import Tally
+
+_NAMED_AT_MOST = 4
+
+
+def study_warnings(study: Study, tallies: Sequence[Tally]) -> list[str]:
+    return [
+        *foreseen(study),
+        *_failures(study, tallies),
+        *_unsettled(study, tallies),
+        *_imprecise(study, tallies),
+    ]
+
+
+def foreseen(study: Study) -> list[str]:
+    """What can be said before the study is run."""
+    cases = study.cells[:: len(study.designs)]
+    affected: dict[str, dict[int, None]] = defaultdict(dict)
+    with np.errstate(all="ignore"):
+        for cell in cases:
+            for estimator in study.estimators.values():
+                for note in estimator.cautions(cell.model, cell.truth):
+                    affected[note][cell.case] = None
+    notes = [
+        note
+        if len(where) == len(cases)
+        else f"In case{'s' * (len(where) > 1)} {_some([str(case) for case in where])}, {note}"
+        for note, where in affected.items()
+    ]
+    return [*notes, *dict.fromkeys(note for design in study.designs for note in design.cautions())]
+
+
+def _failures(study: Study, tallies: Sequence[Tally]) -> Iterator[str]:
+    outcomes = np.sum([tally.outcomes for tally in tallies], axis=0)
+    barred = np.sum([measures.unreliable(tally) for tally in tallies], axis=0)
+    for label, counts, cells in zip(study.estimators, outcomes, barred, strict=True):
+        if reasons := [reason for status, reason in REASONS.items() if counts[status]]:
+            note = (
+                f"{label} failed in {counts[1:].sum():,.0f} of {counts.sum():,.0f} replications "
+                f"({'; '.join(reasons)}). Its figures leave those out."
+            )
+            yield note + f" It is unreliable in {counted(cells, 'cell')}." * bool(cells)
+
+
+def _unsettled(study: Study, tallies: Sequence[Tally]) -> Iterator[str]:
+    affected: dict[tuple[str, str], list[Cell]] = defaultdict(list)
+    for cell, tally in zip(study.cells, tallies, strict=True):
+        for label, flags in zip(study.estimators, measures.unsettled(tally), strict=True):
+            if flags[: cell.time_count].any() or flags[measures.INTEGRATED]:
+                affected[label, "R(t)"].append(cell)
+            if flags[cell.time_count : measures.INTEGRATED].any():
+                affected[label, "a parameter"].append(cell)
+    for (label, quantity), cells in affected.items():
+        yield (
+            f"The MSE of {label} for {quantity} has not settled in {_cells(cells)}: one "
+            "replication holds over a tenth of the squared error, and the MSE may be infinite."
+        )
+
+
+def _imprecise(study: Study, tallies: Sequence[Tally]) -> Iterator[str]:
+    if not (goal := study.precision):
+        return
+    pairs = zip(study.cells, tallies, strict=True)
+    if short := [cell for cell, tally in pairs if measures.relative_error(tally) > goal]:
+        yield (
+            f"The run hit max = {study.max_replications:,} replications before precision "
+            f"{goal:g} in {_cells(short, most=len(short))}."
+        )
+
+
+def _cells(cells: list[Cell], most: int = _NAMED_AT_MOST) -> str:
+    names = [f"case {cell.case} {cell.design.label}" for cell in cells]
+    return f"{counted(len(cells), 'cell')} ({_some(names, most)})"
+
+
+def _some(names: list[str], most: int = _NAMED_AT_MOST) -> str:
+    return join(names if len(names) <= most else [*names[:most], f"{len(names) - most} more"])

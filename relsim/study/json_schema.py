@@ -1,0 +1,76 @@
+"""A JSON Schema of the study file for editors, assembled from the models that validate it."""
+
+from typing import Any
+
+from relsim.base.spec import Spec
+from relsim.designs.registry import DESIGNS
+from relsim.distributions.formula import FormulaSpec
+from relsim.distributions.registry import FAMILIES
+from relsim.estimators.registry import METHODS, Labelled
+from relsim.study import schema
+
+Schema = dict[str, Any]
+
+
+def study_schema() -> Schema:
+    """It knows each name in its canonical spelling only."""
+    names = [name for family in FAMILIES.values() for name in (family.name, *family.aliases)]
+    case = {"type": "object", "additionalProperties": _one_or_more({"type": "number"})}
+    designs = [_tagged(model, "type", name, crossed=True) for name, model in DESIGNS.items()]
+    methods = [_tagged(model, "method", name) for name, model in METHODS.items()]
+    for method in methods:
+        method["properties"]["label"] = _field(Labelled, "label")
+    forms = {
+        "distribution": _any({"enum": names}, _of(FormulaSpec)),
+        "parameters": _one_or_more(case),
+        "known": _one_or_more({"type": "string"}),
+        "sample_sizes": _one_or_more(_field(DESIGNS["srs"], "n")),
+        "designs": _one_or_more(_any(*designs)),
+        "estimators": _one_or_more(_any({"enum": list(METHODS)}, *methods)),
+        "times": _any(
+            _one_or_more(_field(schema.TimeList, "values")["items"]),
+            _of(schema.TimeGrid),
+            _of(schema.Quantiles),
+            {"const": "sample"},
+        ),
+        "intervals": _any(
+            {"type": "boolean"}, _field(schema.Intervals, "level"), _of(schema.Intervals)
+        ),
+        "replications": _any(_field(schema.Replications, "count"), _of(schema.Precision)),
+    }
+    result = _of(schema.StudyFile)
+    for key, form in forms.items():
+        result["properties"][key] = {
+            "description": result["properties"][key]["description"],
+            **form,
+        }
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **result}
+
+
+def _of(model: type[Spec]) -> Schema:
+    result = model.model_json_schema()
+    result.pop("$defs", None)
+    return result
+
+
+def _field(model: type[Spec], name: str) -> Schema:
+    return _of(model)["properties"][name]
+
+
+def _tagged(model: type[Spec], tag: str, name: str, crossed: bool = False) -> Schema:
+    result = _of(model)
+    options = {
+        key: _one_or_more(option) if crossed else option
+        for key, option in result["properties"].items()
+    }
+    result["properties"] = {tag: {"const": name}, **options}
+    result["required"] = [tag, *result.get("required", [])]
+    return result
+
+
+def _any(*forms: Schema) -> Schema:
+    return {"anyOf": list(forms)}
+
+
+def _one_or_more(item: Schema) -> Schema:
+    return _any(item, {"type": "array", "items": item})

@@ -1,0 +1,125 @@
+"""A study ready to run: its cells, and the blocks that each is simulated in."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from relsim.base.spec import stable_hash
+from relsim.designs.design import Design
+from relsim.distributions.family import Family
+from relsim.distributions.model import Distribution, Model
+from relsim.estimators.estimator import Estimator
+from relsim.numerics.arrays import WORKING_SIZE, Array
+from relsim.study.schema import Precision, Quantiles, StudyFile, TimeGrid, TimeList, Times
+
+# Cheap cells gain little from larger blocks, and costly ones would checkpoint too seldom.
+MAX_BLOCK = 2_000
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One set of true parameters with one design."""
+
+    case: int  # from 1
+    truth: Distribution
+    model: Model
+    design: Design
+    times: Times
+
+    @property
+    def block_size(self) -> int:
+        return max(1, min(MAX_BLOCK, WORKING_SIZE // self.design.rows))
+
+    @cached_property
+    def key(self) -> int:
+        """Seeds the cell. The family plays no part, so a formula draws as its built-in twin."""
+        return stable_hash([self.true_values, self.design.declaration()])
+
+    @property
+    def true_values(self) -> dict[str, float]:
+        return dict(zip(self.truth.family.names, map(float, self.truth.theta), strict=True))
+
+    @cached_property
+    def fixed_times(self) -> Array | None:
+        """None if each sample is scored at its own values."""
+        match self.times:
+            case TimeList(values=values):
+                return np.array(values)
+            case TimeGrid(start=start, stop=stop, count=count):
+                return np.array([float(f"{t:.15g}") for t in np.linspace(start, stop, count)])
+            case Quantiles(quantiles=quantiles):
+                with np.errstate(all="ignore"):
+                    return np.exp(self.truth.log_percentile(quantiles))
+        return None
+
+    @property
+    def time_count(self) -> int:
+        return self.design.rows if self.fixed_times is None else len(self.fixed_times)
+
+    @cached_property
+    def free_truth(self) -> Array:
+        """The true values of the estimated parameters, (free, 1)."""
+        return self.model.free_values(self.truth.theta)[:, None]
+
+    @cached_property
+    def parameter_units(self) -> Array:
+        """Errors are summed in these units, so that their sixth powers stay in range."""
+        positive = np.array([[p.low == 0] for p in self.model.free])
+        return np.where(positive, self.free_truth, 1.0)
+
+
+@dataclass(frozen=True)
+class Study:
+    file: StudyFile
+    family: Family
+    known: tuple[str, ...]
+    designs: tuple[Design, ...]
+    cells: tuple[Cell, ...]  # every design of case 1, then of case 2, ...
+    estimators: dict[str, Estimator]
+
+    @property
+    def name(self) -> str:
+        return self.file.name
+
+    @property
+    def precision(self) -> float | None:
+        rule = self.file.replications
+        return rule.precision if isinstance(rule, Precision) else None
+
+    @property
+    def max_replications(self) -> int:
+        rule = self.file.replications
+        return rule.max if isinstance(rule, Precision) else rule.count
+
+    def declaration(self) -> dict[str, Any]:
+        """A study file with every default filled in, which runs to the same results."""
+        file, times = self.file, self.file.times
+        if isinstance(times, TimeList):
+            times = list(times.values)
+        return {
+            "name": file.name,
+            "description": file.description,
+            "distribution": self.family.declaration(),
+            "parameters": [cell.true_values for cell in self.cells[:: len(self.designs)]],
+            "known": list(self.known),
+            "designs": [design.declaration() for design in self.designs],
+            "estimators": [
+                {**estimator.declaration(), "label": label}
+                for label, estimator in self.estimators.items()
+            ],
+            "times": times if isinstance(times, list | str) else times.options(),
+            "clip": file.clip,
+            "intervals": file.intervals.options() if file.intervals else False,
+            "replications": file.replications.options()
+            if self.precision
+            else self.max_replications,
+            "seed": file.seed,
+        }
+
+    @cached_property
+    def text(self) -> str:
+        """The declaration as it travels to workers."""
+        return json.dumps(self.declaration())

@@ -1,0 +1,65 @@
+"""How far each cell of a run has come."""
+
+import math
+from collections.abc import Sequence
+
+from relsim.study import measures
+from relsim.study.block import empty_tally
+from relsim.study.plan import Study
+from relsim.study.tally import Tally
+
+
+class Progress:
+    """All of a run's state is `tallies`, and each changes in one assignment.
+
+    So an interrupt can come at any moment, and what is then saved is still consistent.
+    """
+
+    def __init__(self, study: Study, tallies: Sequence[Tally] | None = None) -> None:
+        self.study = study
+        methods = len(study.estimators)
+        self.tallies = list(tallies or (empty_tally(cell, methods) for cell in study.cells))
+
+    @property
+    def replications(self) -> int:
+        return sum(tally.replications for tally in self.tallies)
+
+    def blocks_done(self, cell: int) -> int:
+        return self._blocks(cell, self.tallies[cell].replications)
+
+    def blocks_wanted(self, cell: int) -> int:
+        """How many blocks the cell will have had at its end, as far as can be told now."""
+        return self._blocks(cell, self._replications_wanted(cell))
+
+    def finished(self, cell: int) -> bool:
+        return self.tallies[cell].replications >= self._replications_wanted(cell)
+
+    def merge(self, cell: int, blocks: Sequence[Tally]) -> None:
+        """Add the cell's next blocks in order, up to the one at which it is finished."""
+        for block in blocks:
+            if not self.finished(cell):
+                self.tallies[cell] = self.tallies[cell] + block
+
+    def work(self) -> tuple[float, float]:
+        """Values drawn so far, and values expected in all."""
+        done = expected = 0.0
+        for i, (cell, tally) in enumerate(zip(self.study.cells, self.tallies, strict=True)):
+            done += tally.replications * cell.design.rows
+            expected += self._replications_wanted(i) * cell.design.rows
+        return done, expected
+
+    def _blocks(self, cell: int, replications: int) -> int:
+        return -(-replications // self.study.cells[cell].block_size)
+
+    def _replications_wanted(self, cell: int) -> int:
+        most, goal = self.study.max_replications, self.study.precision
+        done = self.tallies[cell].replications
+        if goal is None:
+            return most
+        # An MCSE from a handful of replications is itself too rough to stop on.
+        if done < measures.SETTLING_REPLICATIONS:
+            return min(most, measures.SETTLING_REPLICATIONS)
+        shortfall = measures.relative_error(self.tallies[cell]) / goal
+        if shortfall <= 1:
+            return done
+        return min(most, max(done + 1, math.ceil(done * min(shortfall, 1e6) ** 2)))

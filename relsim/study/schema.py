@@ -1,0 +1,141 @@
+"""The keys of a study file, and its limits."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from relsim.base.errors import KeyedError
+from relsim.base.spec import NUMERIC, Many, Positive, Probability, Spec, as_list
+from relsim.base.text import fold, is_control, match, quote
+from relsim.designs.design import Size
+
+MAX_CELLS = 10_000
+MAX_TIMES = 1_000
+MAX_REPLICATIONS = 10**10
+MAX_ROWS = 500_000
+
+Count = Annotated[int, Field(ge=2, le=MAX_REPLICATIONS), NUMERIC]
+Seed = Annotated[int, Field(ge=-(2**128), le=2**128), NUMERIC]
+_Times = Annotated[Many[Positive], Field(max_length=MAX_TIMES)]
+
+
+class TimeList(Spec):
+    """The times themselves."""
+
+    values: _Times
+
+
+class TimeGrid(Spec):
+    """Evenly spaced times, both ends included."""
+
+    start: Positive
+    stop: Positive
+    count: Annotated[int, Field(ge=1, le=MAX_TIMES), NUMERIC]
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.count > 1 and self.stop <= self.start:
+            raise KeyedError(f"must be greater than start, {self.start:g}", "stop")
+        return self
+
+
+class Quantiles(Spec):
+    """The times at which the true F takes these values."""
+
+    quantiles: Annotated[Many[Probability], Field(max_length=MAX_TIMES)]
+
+
+class Precision(Spec):
+    """Run each cell until every IMSE has an MCSE within this share of it."""
+
+    precision: Probability
+    max: Count = 1_000_000
+
+
+class Replications(Spec):
+    """A fixed number of replications."""
+
+    count: Count
+
+
+class Intervals(Spec):
+    """Score the Wald intervals of the MLE."""
+
+    level: Probability = 0.95
+
+
+DEFAULT_TIMES = Quantiles.model_construct(quantiles=tuple((2 * i + 1) / 20 for i in range(10)))
+Times = TimeList | TimeGrid | Quantiles | str
+
+
+def _bare(spec: type[Spec], given: Any) -> Any:
+    """Parse a value that the file writes without the key of its one-field model."""
+    try:
+        return spec.parse(dict.fromkeys(spec.model_fields, given))
+    except KeyedError as error:
+        raise KeyedError(error.problem, *error.path[1:]) from None
+
+
+def _times(given: Any) -> Any:
+    if isinstance(given, str) and not re.match(r"[-+.\d]", given):
+        return match(given, ["sample"], "times")
+    if isinstance(given, Mapping):
+        by_quantile = any(fold(str(key)).startswith("quant") for key in given)
+        times = Quantiles.parse(given) if by_quantile else TimeGrid.parse(given)
+    else:
+        times = _bare(TimeList, given)
+    listed = getattr(times, "values", getattr(times, "quantiles", ()))
+    if len(set(listed)) < len(listed):
+        raise KeyedError("a time is listed twice; keep one")
+    return times
+
+
+def _replications(given: Any) -> Any:
+    return Precision.parse(given) if isinstance(given, Mapping) else _bare(Replications, given)
+
+
+def _intervals(given: Any) -> Any:
+    if isinstance(given, bool):
+        return Intervals() if given else None
+    return Intervals.parse(given) if isinstance(given, Mapping) else _bare(Intervals, given)
+
+
+def _folder_name(name: str) -> str:
+    if re.search(r"[/\\]|^\.|^[A-Za-z]:", name) or any(map(is_control, name)):
+        raise KeyedError(
+            f"{quote(name)} cannot name a folder inside outputs/; "
+            "leave out slashes, control characters and a leading dot"
+        )
+    return name
+
+
+class StudyFile(Spec):
+    """A Monte Carlo comparison of estimators of the reliability function."""
+
+    name: Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_folder_name)] = Field(
+        "study", description="Names the results folder. Default: the file's stem."
+    )
+    description: str = Field("", max_length=2_000)
+    distribution: Any = Field(description="A family's name, or a formula.")
+    parameters: Many[Any] = Field(description="True values. Lists in a mapping are crossed.")
+    known: Annotated[tuple[str, ...], BeforeValidator(as_list)] = Field(
+        (), description="The parameters that estimators are told."
+    )
+    sample_sizes: Annotated[Many[Size], Field(max_length=MAX_CELLS)] | None = Field(
+        None, description="Sizes of simple random samples."
+    )
+    designs: Many[Any] | None = Field(None, description="Sampling designs. Lists are crossed.")
+    estimators: Any = Field(description="Method names, or {method, label, ...options}.")
+    times: Annotated[Any, BeforeValidator(_times)] = Field(
+        default_factory=lambda: DEFAULT_TIMES, description="Where R(t) is scored."
+    )
+    clip: bool = Field(True, description="Whether estimated R is 1 below the estimated support.")
+    intervals: Annotated[Any, BeforeValidator(_intervals)] = Field(
+        None, description="true, or a level: score the coverage and width of the MLE's intervals."
+    )
+    replications: Annotated[Any, BeforeValidator(_replications)] = Field(
+        default_factory=lambda: Replications(count=1_000), description="A count, or a precision."
+    )
+    seed: Seed = Field(1, description="The same seed gives the same results.")

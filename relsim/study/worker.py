@@ -1,0 +1,74 @@
+"""The task that a worker runs, be it this process, a child or a cluster node."""
+
+import json
+import time
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+from threadpoolctl import threadpool_limits
+
+from relsim.base.errors import RelsimError
+from relsim.base.provenance import provenance
+from relsim.numerics.arrays import keep_freed_memory
+from relsim.study.block import Simulator
+from relsim.study.parse import parse_study
+from relsim.study.plan import Study
+from relsim.study.tally import Tally
+
+#: The versions that must agree for blocks from two machines to be merged.
+VERSIONED = ("relsim", "engine", "numpy")
+
+
+@dataclass(frozen=True)
+class Task:
+    """Consecutive blocks of one cell."""
+
+    cell: int
+    first: int
+    count: int
+
+
+def run_task(study: str, task: Task) -> tuple[list[Tally], float]:
+    """A tally for each block, and the seconds that a block took.
+
+    Blocks are not merged here: the order of the additions must not depend on the task's size.
+    """
+    simulator = _simulator(study, task.cell)
+    started = time.perf_counter()
+    tallies = [simulator.run(task.first + block) for block in range(task.count)]
+    return tallies, (time.perf_counter() - started) / task.count
+
+
+def run_remote_task(versions: dict[str, str], study: str, task: Task) -> tuple[list[Tally], float]:
+    """`run_task` on a worker that may have joined the cluster at any time, with any install."""
+    require_versions(versions, provenance())
+    prepare_process()
+    return run_task(study, task)
+
+
+def require_versions(ours: dict[str, str], theirs: dict[str, str]) -> None:
+    for name in VERSIONED:
+        if theirs.get(name) != ours[name]:
+            has = f"{name} version {theirs[name]}" if name in theirs else f"no {name}"
+            raise RelsimError(
+                f"a worker has {has}, but this run uses version {ours[name]}; "
+                "install the same version on every worker"
+            )
+
+
+@cache
+def prepare_process() -> None:
+    """Set up a process that does nothing but run tasks."""
+    threadpool_limits(1)
+    keep_freed_memory()
+
+
+@lru_cache(maxsize=2)
+def _study(text: str) -> Study:
+    return parse_study(json.loads(text))
+
+
+@lru_cache(maxsize=64)
+def _simulator(text: str, cell: int) -> Simulator:
+    study = _study(text)
+    return Simulator(study, study.cells[cell])
