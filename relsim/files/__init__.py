@@ -1,0 +1,1 @@
+"""Internal: reading what users write, and writing and reading results."""

@@ -1,0 +1,155 @@
+"""The cells of a text table: finding its delimiter, and splitting it."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from relsim.base.errors import InputError
+from relsim.base.text import counted, quote
+from relsim.files.cells import INVISIBLE, Grid, ReadOptions, check_size, looks_like_data
+from relsim.files.numbers import is_number
+
+SPACE = " "
+_NAMED = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
+# These never occur inside a number, so finding one settles the matter.
+_UNMISTAKABLE = "\t;|؛،"
+# A spreadsheet's error, such as #N/A, and an id, such as #12, are data.
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|\d+[,;\t])|//|%)')
+_QUOTED = re.compile(r'"[^"]*"')
+_WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?(?: \+(?!\S))?)')
+
+
+def read_delimited(
+    text: str, name: str, options: ReadOptions, is_heading: Callable[[str], bool]
+) -> Grid:
+    check_size(name, text.count("\n"), 0)
+    lines = (text if text.isascii() else INVISIBLE.sub("", text)).rstrip().split("\n")
+    given = options.delimiter
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
+        given, lines[0] = given or declared[1], ""
+    comments = _blank_comments(lines, is_heading) if re.search("[#%]|//", text) else 0
+    delimiter = _NAMED.get(given.lower(), given) if given else _detect(lines, name, options)
+    if delimiter and (len(delimiter) != 1 or delimiter in '"\r\n'):
+        raise InputError("--delimiter must be one character, or the word tab or space")
+    if delimiter == SPACE:
+        check_size(name, 0, text.count(SPACE) - text.count(2 * SPACE) * 2 + len(lines))
+    elif delimiter:
+        check_size(name, 0, text.count(delimiter) + len(lines))
+    grid, blank = Grid(name, [], [], delimiter), -comments - bool(declared)
+    for number, row in _split(lines, delimiter, name):
+        if "".join(row).strip():
+            grid.rows.append(row)
+            grid.numbers.append(number)
+        else:
+            blank += 1
+    skipped = ((comments, "comment line"), (blank, "blank row"))
+    grid.notes += [f"Skipped {counted(count, what)}." for count, what in skipped if count > 0]
+    return grid
+
+
+def _blank_comments(lines: list[str], is_heading: Callable[[str], bool]) -> int:
+    """Empty the comment lines and count them. `# time,status` just above the data is a header."""
+    marked = [i for i, line in enumerate(lines) if _COMMENT.match(line)]
+    first = next((i for i, line in enumerate(lines) if line and not _COMMENT.match(line)), 0)
+    if first - 1 in marked[:100] and _has_number(lines[first]):
+        heading = lines[first - 1].strip()
+        words = re.split(
+            r"[,;\t|]" if re.search(r"[,;\t|]", heading) else r"\s+", heading.lstrip("# ")
+        )
+        if any(map(is_heading, words)) and len(words) <= len(_fields(lines[first])):
+            marked.remove(first - 1)
+            lines[first - 1] = re.sub(r"^# ?(?=\w)", "", heading)
+    for i in marked:
+        lines[i] = ""
+    return len(marked)
+
+
+def _fields(line: str) -> list[str]:
+    return re.split(rf"[\s,{_UNMISTAKABLE}]+", line[:10_000].replace('"', "").strip())
+
+
+def _has_number(line: str) -> bool:
+    return any(map(is_number, _fields(line)))
+
+
+def _detect(lines: list[str], name: str, options: ReadOptions) -> str | None:
+    """The delimiter, or None for a single column."""
+    sample = [line.strip(" ") for line in lines[:2_000] if line.strip()]
+    # A title may hold a number too, but the data hold most of them.
+    data = [_QUOTED.sub("0", line[:100_000]) for line in sample if _is_data_line(line)]
+    data = data or [_QUOTED.sub("0", line[:100_000]) for line in sample if _has_number(line)]
+    for delimiter in _UNMISTAKABLE:
+        if 2 * sum(delimiter in line for line in data) >= max(len(data), 1):
+            return delimiter
+    if all(re.search(r"[\d+]\s+\d", line) and ", " not in line for line in data[:-1] or data):
+        candidate = SPACE if all(map(_all_numbers, data)) or "," not in "".join(data) else ","
+    elif any("," in line for line in data):
+        candidate = ","
+    else:
+        candidate = SPACE
+    counts = [len(_words(line)) if candidate == SPACE else line.count(",") + 1 for line in data]
+    if max(counts, default=1) == 1:
+        return None
+    if not all(is_number(line) for line, count in zip(data, counts, strict=True) if count > 1):
+        return candidate
+    above = [line for line in sample[:100] if not _has_number(line)]
+    return candidate if _is_split(data, counts, above, candidate, name, options) else None
+
+
+def _is_data_line(line: str) -> bool:
+    return looks_like_data(_fields(line)[0]) and _has_number(line)
+
+
+def _all_numbers(line: str) -> bool:
+    return all(map(is_number, _words(line)))
+
+
+def _is_split(
+    data: list[str], counts: list[int], above: list[str], mark: str, name: str, options: ReadOptions
+) -> bool:
+    """Every line would do as one number, like `12,5` or `1 200`. Is the mark a delimiter?"""
+    if above:
+        heading = _QUOTED.sub("x", re.sub(r"\(.*?\)", "", above[-1]))
+        fields = len(heading.split(None if mark == SPACE else mark))
+        if fields == 1 and max(counts) > 2 and len(set(counts[:-1])) <= 1 and not options.decimal:
+            return True  # a title over a block of numbers
+        return fields > 1 and (mark != SPACE or min(counts) > 1)
+    if options.decimal or any(re.search(r"^0,\d\d|[, ]0\d", line) for line in data):
+        return False
+    if len(data) == 1 or (max(counts) > 2 and len(set(counts[:-1])) == 1):
+        return True
+    example = next(line for line, count in zip(data, counts, strict=True) if count > 1)
+    raise InputError(
+        f"{name}: {quote(example)} may be one number or two. Add a header row, or give --decimal , "
+        f"or --decimal . for one, or --delimiter {'space' if mark == SPACE else mark} for two"
+    )
+
+
+def _words(line: str) -> list[str]:
+    """Split at white space, keeping `Time (h)`, `12 +` and quoted text whole."""
+    return [quoted or bare for quoted, bare in _WORD.findall(line)]
+
+
+def _split(lines: list[str], delimiter: str | None, name: str) -> Iterator[tuple[int, list[Any]]]:
+    if delimiter is None:
+        yield from enumerate(([line.strip().strip('"')] for line in lines), 1)
+        return
+    if delimiter == SPACE:
+        yield from enumerate(map(_words, lines), 1)
+        return
+    reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            # A cell may span lines, but lines that read as rows were swallowed by a stray quote.
+            if reader.line_num > number and any(
+                delimiter in line and _is_data_line(line)
+                for line in lines[number : reader.line_num]
+            ):
+                raise csv.Error
+            yield number, row
+            number = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"{name}, row {number}: a quotation mark is never closed, or a cell is huge; mend it"
+        ) from None

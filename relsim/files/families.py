@@ -1,0 +1,61 @@
+"""What `--dist` names: built-in families, and files that declare a formula."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from relsim.base.errors import KeyedError, under
+from relsim.base.spec import as_list
+from relsim.base.text import fold, quote
+from relsim.distributions.family import Family
+from relsim.distributions.model import Model
+from relsim.distributions.registry import FAMILIES, parse_family
+from relsim.files.yaml_text import read_yaml
+
+_TRIAL_COORDINATES = (0.1, -0.5, 1.0, -2.0, 3.0)
+
+
+def load_families(given: Any) -> list[Family]:
+    if isinstance(given, str) and not (_is_file_name(given) and Path(given).exists()):
+        given = [name.strip() for name in given.split(",") if name.strip()]
+    families: dict[str, Family] = {}
+    for entry in as_list(given):
+        everything = isinstance(entry, str) and fold(entry) == "all"
+        for family in FAMILIES.values() if everything else [_family(entry)]:
+            if families.setdefault(family.name, family) is not family:
+                raise KeyedError(f"two distributions are called {quote(family.name)}; rename one")
+    if not families:
+        raise KeyedError("name a distribution, such as weibull, or all")
+    return list(families.values())
+
+
+def _is_file_name(entry: Any) -> bool:
+    return isinstance(entry, PathLike) or str(entry).lower().endswith((".yaml", ".yml"))
+
+
+def _family(entry: Any) -> Family:
+    if isinstance(entry, Mapping) or not _is_file_name(entry):
+        return _plausible(parse_family(entry))
+    document = read_yaml(Path(entry))
+    content = document.data
+    keys = [k for k in content if fold(k) == "distribution"] if isinstance(content, dict) else []
+    with document.locating(), under(*keys):
+        return _plausible(parse_family(content[keys[0]] if keys else content))
+
+
+def _plausible(family: Family) -> Family:
+    """Refuse a formula that is no distribution at any of a few trial values."""
+    errors = []
+    with np.errstate(all="ignore"):
+        for coordinate in _TRIAL_COORDINATES:
+            trial = Model(family, {}).with_coordinates([coordinate] * len(family.names))
+            try:
+                family.check(trial.theta)
+            except KeyedError as error:
+                errors.append(error)
+            else:
+                return family
+    raise errors[0]

@@ -1,0 +1,73 @@
+"""The data's own reliability curve, and the times at which fits are reported and drawn."""
+
+from typing import Any
+
+import numpy as np
+
+from relsim.designs.design import Design, Scheme
+from relsim.estimators.direct import product_limit
+from relsim.fitting.data import LifeData
+from relsim.numerics.arrays import Array
+
+_MAX_POINTS = 400
+_GRID_POINTS = 80
+
+
+def default_times(data: LifeData) -> list[float]:
+    """Round numbers near the 10, 25, 50, 75 and 90% points of the observed times."""
+    shares = [0.1, 0.25, 0.5, 0.75, 0.9]
+    times = np.quantile(np.unique(data.times), shares, method="inverted_cdf")
+    for digits in range(2, 17):
+        rounded = sorted({float(f"{t:.{digits}g}") for t in times})
+        if len(rounded) == len(set(times)):
+            break
+    return rounded
+
+
+def plot_times(data: LifeData) -> Array:
+    """Log times that span the data, with a margin."""
+    low, high = np.log([data.times.min(), data.times.max()])
+    margin = 0.08 * (high - low) or 1.0
+    return np.linspace(low - margin, high + margin, _GRID_POINTS)
+
+
+def empirical_curve(data: LifeData, design: Design) -> dict[str, Any] | None:
+    """R just after each of its steps. Unbalanced ranked sets have no such curve."""
+    if design.scheme is Scheme.UNBALANCED or data.surviving.all():
+        return None
+    if design.scheme is Scheme.INTERVAL:
+        name, (times, levels) = "Turnbull", _turnbull(data)
+    else:
+        ordered = data.samples.ordered
+        steps = ordered.events[:, 0] > 0
+        times, levels = np.exp(ordered.log_times[steps, 0]), product_limit(ordered)[steps, 0]
+        name = "Kaplan-Meier" if data.surviving.any() else "empirical"
+    kept = np.flatnonzero(np.diff(times, append=np.inf) > 0)
+    if kept.size > _MAX_POINTS:  # thinned evenly in the middle, and less in the tails
+        spacing = (1 - np.cos(np.linspace(0, np.pi, _MAX_POINTS))) / 2
+        kept = kept[np.unique(np.round(spacing * (kept.size - 1)).astype(int))]
+    return {
+        "name": name,
+        "t": times[kept].tolist(),
+        "reliability": levels[kept].tolist(),
+        "last": float(data.times.max()),
+    }
+
+
+def _turnbull(data: LifeData) -> tuple[Array, Array]:
+    """The self-consistent estimate, with each interval's mass placed at right ends."""
+    ends = np.unique(data.right)
+    stop = np.searchsorted(ends, data.right) + 1
+    start = np.where(data.exact, stop - 1, np.searchsorted(ends, data.left, "right"))
+    mass = np.full(len(ends), 1 / len(ends))
+    for _ in range(max(20, min(2_000, 20_000_000 // len(start)))):
+        cumulative = np.append(0, np.cumsum(mass))
+        claims = data.counts / np.maximum(cumulative[stop] - cumulative[start], 1e-300)
+        change = np.bincount(start, claims, len(ends) + 1) - np.bincount(
+            stop, claims, len(ends) + 1
+        )
+        mass, before = mass * np.cumsum(change)[:-1] / data.n, mass
+        if np.abs(mass - before).max() < 1e-8:
+            break
+    steps = np.isfinite(ends) & (mass > 1e-6 * mass.max())
+    return ends[steps], np.maximum(1 - np.cumsum(mass), 0)[steps]

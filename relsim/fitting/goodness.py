@@ -1,0 +1,95 @@
+"""Goodness-of-fit statistics of a block, each sample against its own fitted distribution."""
+
+import numpy as np
+
+from relsim.designs.design import Design, Scheme
+from relsim.designs.samples import Samples
+from relsim.distributions.model import Distribution
+from relsim.estimators.direct import product_limit
+from relsim.numerics.arrays import Array
+from relsim.numerics.jet import total
+from relsim.numerics.special import scipy_special
+
+TESTS = {
+    "ks": "Kolmogorov-Smirnov",
+    "ad": "Anderson-Darling",
+    "cvm": "Cramér-von Mises",
+    "chi2": "chi-square",
+}
+_EXPECTED_PER_CLASS = 5
+_MIN_CLASSES = 4
+_UNCENSORED = (Scheme.COMPLETE, Scheme.BALANCED, Scheme.UNBALANCED)
+
+
+def why_not(test: str, design: Design) -> str | None:
+    """Why a test does not apply, if it does not."""
+    if design.scheme is Scheme.INTERVAL:
+        return "it needs exact failure times"
+    if test != "ks" and design.scheme not in _UNCENSORED:
+        return "it needs uncensored data"
+    if test == "chi2" and _classes(design.size) < _MIN_CLASSES:
+        return f"it needs {_MIN_CLASSES * _EXPECTED_PER_CLASS} values or more"
+    return None
+
+
+def statistics(fitted: Distribution, samples: Samples, design: Design) -> dict[str, Array]:
+    """Each statistic that applies, shape (batch,)."""
+    if why_not("ks", design):
+        return {}
+    if design.scheme not in _UNCENSORED:
+        return {"ks": _against_kaplan_meier(fitted, samples.ordered)}
+    log_u, log_rest, counts = _uniforms(fitted, samples, design)
+    u, n = np.exp(log_u), design.size
+    # A row with a count stands for the ranks from `before` + 1 to `through`.
+    through = np.cumsum(counts, axis=0)
+    before = through - counts
+    middle = (before + through) / (2 * n)
+    found = {
+        "ks": np.maximum(through / n - u, u - before / n).max(axis=0),
+        "ad": -n - 2 * total(middle * log_u + (1 - middle) * log_rest, counts),
+        "cvm": total((u - middle) ** 2 + counts**2 / (12 * n * n), counts),
+    }
+    if not why_not("chi2", design):
+        k = _classes(n)
+        cell = np.minimum(np.nan_to_num(u) * k, k - 1).astype(int) * u.shape[1] + np.arange(
+            u.shape[1]
+        )
+        weights = np.broadcast_to(counts, u.shape).ravel()
+        observed = np.bincount(cell.ravel(), weights, k * u.shape[1]).reshape(k, -1)
+        found["chi2"] = ((observed - n / k) ** 2).sum(axis=0) / (n / k)
+    return found
+
+
+def p_value(observed: float, resampled: Array) -> float:
+    """The data count as one more resample, so the p-value is never 0."""
+    return float((1 + np.sum(resampled >= observed * (1 - 1e-12))) / (1 + resampled.size))
+
+
+def _classes(n: int) -> int:
+    """Equally likely classes: 2·n^0.4 of them, if each then expects five values."""
+    return min(int(np.ceil(2 * n**0.4)), n // _EXPECTED_PER_CLASS)
+
+
+def _uniforms(fitted: Distribution, samples: Samples, design: Design) -> tuple[Array, Array, Array]:
+    """ln u and ln(1 − u) of ordered values that are uniform if the fit is right, with counts."""
+    if design.scheme is not Scheme.UNBALANCED:
+        ordered = samples.ordered
+        curve = fitted.at(ordered.log_times)
+        # An estimated support that starts at the first value does so only up to rounding.
+        at_start = (curve.log_cdf < -25) & (fitted.family.threshold is not None)
+        return np.where(at_start, -np.inf, curve.log_cdf), curve.log_reliability, ordered.events
+    # The pooled sample is not from F, so each value goes through its own rank's distribution.
+    assert samples.ranks is not None
+    curve, ranks, beta = fitted.at(samples.log_times), samples.ranks, scipy_special().betainc
+    u = beta(ranks, samples.set_size + 1 - ranks, curve.cdf)
+    rest = beta(samples.set_size + 1 - ranks, ranks, curve.reliability)
+    order = np.argsort(u, axis=0)
+    u, rest, counts = (np.take_along_axis(a, order, axis=0) for a in (u, rest, samples.events))
+    return np.log(u), np.log(rest), counts
+
+
+def _against_kaplan_meier(fitted: Distribution, ordered: Samples) -> Array:
+    after = product_limit(ordered)
+    before = np.vstack([np.ones(ordered.count), after[:-1]])
+    reliability = fitted.at(ordered.log_times).reliability
+    return np.maximum(np.abs(after - reliability), np.abs(before - reliability)).max(axis=0)

@@ -1,0 +1,74 @@
+"""Which estimator suits data like these? Simulate at the fitted parameters and see."""
+
+from typing import Any
+
+from relsim.base.errors import KeyedError
+from relsim.designs.censored import RandomCensoring
+from relsim.designs.design import Scheme
+from relsim.distributions.model import Model
+from relsim.estimators.estimator import Estimator
+from relsim.estimators.registry import METHODS, suitable_methods
+from relsim.fitting.observed import Recorded
+from relsim.fitting.record import Record
+from relsim.fitting.single import Setting
+from relsim.study.engine import Resources, Watcher, simulate
+from relsim.study.parse import parse_study
+from relsim.study.progress import Progress
+from relsim.study.tables import tabulate
+
+_REPLICATIONS = 2_000
+_MIN_REPLICATIONS = 200
+_WORK = 1_000_000  # values drawn
+
+
+def recommend(
+    setting: Setting, model: Model, fit: Record, asked: dict[str, Estimator]
+) -> dict[str, Any]:
+    """The study, its summary and notes. The study is None, or not run, if the notes say why."""
+    data, design = setting.data, setting.design
+    result: dict[str, Any] = {"distribution": model.family.name, "best": None, "tied": []}
+    result |= {"summary": [], "study": None, "notes": []}
+    if isinstance(design, Recorded):
+        if design.scheme is not Scheme.TIME_CENSORED:
+            return result | {"notes": [f"A study cannot simulate {design.scheme.value}."]}
+        share = data.units(data.surviving) / data.n
+        design = RandomCensoring.model_construct(n=data.n, fraction=float(f"{share:.6g}"))
+        result["notes"].append("Random censoring of the same share stands in for the data's own.")
+    # Methods that cost many fits for each estimate take part only if they were asked for.
+    cheap = {name: METHODS[name]() for name in suitable_methods(model, design)}
+    methods = {name: e for name, e in cheap.items() if e.fits_per_sample(design) == 1} | asked
+    replications = min(_REPLICATIONS, _WORK // design.rows)
+    declaration = {
+        "name": "recommend",
+        "description": "Estimators compared at the fitted parameters, under the data's design",
+        "distribution": model.family.declaration(),
+        "parameters": {name: p["estimate"] for name, p in fit["parameters"].items()},
+        "known": list(model.known),
+        "designs": [design.declaration()],
+        "estimators": [_entry(label, estimator) for label, estimator in methods.items()],
+        "times": setting.times,
+        "replications": max(replications, _MIN_REPLICATIONS),
+        "seed": setting.request.seed,
+    }
+    try:
+        study = parse_study(declaration)
+    except KeyedError as error:
+        return result | {"notes": [f"A study cannot simulate these data ({error})."]}
+    result["study"] = declaration
+    if replications < _MIN_REPLICATIONS:
+        result["notes"].append("The simulation would be slow at this size. --out saves its file.")
+        return result
+    simulate(progress := Progress(study), Resources(), Watcher())
+    results = tabulate(study, progress.tallies)
+    rows = sorted(results.summary, key=lambda row: row["rank"] or len(methods))
+    return result | {
+        "best": next((row["estimator"] for row in rows if row["verdict"] == "best"), None),
+        "tied": [row["estimator"] for row in rows if row["verdict"] == "tied"],
+        "summary": rows,
+        "notes": result["notes"] + results.warnings,
+    }
+
+
+def _entry(label: str, estimator: Estimator) -> Any:
+    is_plain = label == estimator.method and estimator.key == type(estimator)().key
+    return label if is_plain else {**estimator.declaration(), "label": label}

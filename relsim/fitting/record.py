@@ -1,0 +1,65 @@
+"""One entry of `fits`, as `results.json` has it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from relsim.base.table import finite
+from relsim.distributions.model import Model
+from relsim.fitting.goodness import TESTS
+from relsim.numerics.arrays import Array
+
+Record = dict[str, Any]
+
+
+def blank_record(model: Model, label: str) -> Record:
+    """Every key, as a failed fit leaves it."""
+    parameters = {name: parameter(np.nan) for name in model.family.names}
+    for name, value in model.known.items():
+        parameters[name] = parameter(value) | {"known": True}
+    return {
+        "distribution": model.family.name,
+        "estimator": label,
+        "status": "failed",
+        "parameters": parameters,
+        **criteria(math.nan, 0, 0),
+        "intervals": None,
+        "resamples": 0,
+        "gof": {name: {"statistic": None, "p": None} for name in TESTS},
+        "reliability": [],
+        "hazard": [],
+        "quantiles": [],
+        "mean": {**bounded([np.nan] * 3), "infinite": False},
+        "warnings": [],
+        "limit": None,
+        "curve": None,
+    }
+
+
+def bounded(row: Array | list[float]) -> Record:
+    """From (estimate, lower, upper)."""
+    return dict(zip(("estimate", "lower", "upper"), map(finite, row), strict=True))
+
+
+def parameter(
+    value: float, se: float = np.nan, lower: float = np.nan, upper: float = np.nan
+) -> Record:
+    numbers = map(finite, (value, se, lower, upper))
+    return dict(zip(("estimate", "se", "lower", "upper"), numbers, strict=True))
+
+
+def criteria(loglik: float, k: int, n: int) -> Record:
+    """Information criteria of k estimated parameters and n units."""
+    aic = 2 * k - 2 * loglik
+    return {
+        "loglik": finite(loglik),
+        "aic": finite(aic),
+        "aicc": finite(aic + 2 * k * (k + 1) / (n - k - 1)) if n > k + 1 else None,
+        "bic": finite(k * math.log(n) - 2 * loglik) if n else None,
+    }
+
+
+def drawn(values: Array) -> list[float | None]:
+    """Points of a figure, to six digits."""
+    return [finite(float(f"{value:.6g}")) for value in np.ravel(values)]

@@ -1,0 +1,81 @@
+"""The results of fitting a data set."""
+
+import html
+from dataclasses import dataclass
+from typing import Any
+
+from relsim.base.table import Table
+from relsim.version import FORMAT
+
+TABLES = ("summary", "parameters", "estimates")
+_KEYS = ("distribution", "estimator")
+_BOUNDED = ("estimate", "lower", "upper")
+
+
+@dataclass(frozen=True, repr=False)
+class FitResults:
+    """What `results.json` holds, and three flat tables of it."""
+
+    #: How the data were read.
+    data: dict[str, Any]
+    #: One entry for each family and method, the lowest AICc first.
+    fits: list[dict[str, Any]]
+    level: float
+    recommendation: dict[str, Any] | None
+    warnings: list[str]
+    provenance: dict[str, str]
+    empirical: dict[str, Any] | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of `results.json`."""
+        return {"format": FORMAT, **vars(self)}
+
+    @property
+    def summary(self) -> Table:
+        """A row for each fit: its parameters, information criteria and tests."""
+        names = dict.fromkeys(name for fit in self.fits for name in fit["parameters"])
+        return Table(
+            {key: fit[key] for key in (*_KEYS, "status")}
+            | {f"estimate_{n}": fit["parameters"].get(n, {}).get("estimate") for n in names}
+            | {key: fit[key] for key in ("loglik", "aic", "aicc", "bic")}
+            | {
+                name + suffix: test[key]
+                for name, test in fit["gof"].items()
+                for suffix, key in (("", "statistic"), ("_p", "p"))
+            }
+            for fit in self.fits
+        )
+
+    @property
+    def parameters(self) -> Table:
+        """A row for each fit and parameter."""
+        return Table(
+            {key: fit[key] for key in _KEYS}
+            | {"parameter": name}
+            | {key: values[key] for key in ("estimate", "se", "lower", "upper")}
+            for fit in self.fits
+            for name, values in fit["parameters"].items()
+        )
+
+    @property
+    def estimates(self) -> Table:
+        """A row for each fit and each R(t), hazard, quantile and mean."""
+        rows = []
+        for fit in self.fits:
+            listed = [(name, row) for name in ("reliability", "hazard") for row in fit[name]]
+            listed += [("quantile", row) for row in fit["quantiles"]]
+            listed += [("mean", fit["mean"])] * bool(fit["quantiles"])
+            for quantity, row in listed:
+                values = {key: row.get(key) for key in ("t", "p", *_BOUNDED)}
+                if row.get("infinite"):
+                    values["estimate"] = float("inf")
+                rows.append({key: fit[key] for key in _KEYS} | {"quantity": quantity} | values)
+        return Table(rows, columns=[*_KEYS, "quantity", "t", "p", *_BOUNDED])
+
+    def __repr__(self) -> str:
+        return f"<FitResults of {self.data['n']} units, {len(self.fits)} fits>"
+
+    def _repr_html_(self) -> str:
+        notes = [*self.warnings, *(note for fit in self.fits for note in fit["warnings"])]
+        warnings = "".join(f"<p>Warning: {html.escape(note)}</p>" for note in notes)
+        return self.summary._repr_html_() + self.parameters._repr_html_() + warnings

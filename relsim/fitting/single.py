@@ -1,0 +1,236 @@
+"""One family fitted by one method: estimates, intervals, tests and cautions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from relsim.base.errors import KeyedError
+from relsim.base.spec import stable_hash
+from relsim.base.table import finite
+from relsim.base.text import join
+from relsim.designs.design import Design
+from relsim.distributions.model import Distribution, Model
+from relsim.estimators.estimator import REASONS, Estimates, Estimator, Problem, Status
+from relsim.estimators.likelihood import MLE, limiting_fits, log_likelihood, ranking_constant
+from relsim.fitting import goodness, intervals, record
+from relsim.fitting.data import LifeData
+from relsim.fitting.diagnosis import distrust, hopeless
+from relsim.fitting.empirical import plot_times
+from relsim.fitting.intervals import Intervals
+from relsim.fitting.quantities import PERCENTILES, Quantities
+from relsim.fitting.record import Record
+from relsim.fitting.request import FitRequest
+from relsim.fitting.resamples import Resamples, affordable, resample
+from relsim.numerics.arrays import Array
+
+_MIN_USABLE_RESAMPLES = 10
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What all the fits of one command share."""
+
+    data: LifeData
+    design: Design
+    request: FitRequest
+    times: list[float]
+
+
+def fit_one(setting: Setting, model: Model, label: str, estimator: Estimator) -> Record:
+    data, entry = setting.data, record.blank_record(model, label)
+    if reason := hopeless(data, model, estimator):
+        return failed(entry, reason)
+    samples = data.samples if estimator.takes_counts else data.unit_samples
+    assert samples is not None, "checked with the method's suitability"
+    entropy = (setting.request.seed, stable_hash(model.family.name), estimator.key)
+    problem = Problem(model, setting.design, samples, entropy)
+    estimates = problem.solve(estimator)
+    if estimates.status[0] == Status.BOUNDARY:
+        return _at_limit(setting, problem, entry)
+    if not estimates.ok[0]:
+        return failed(entry, REASONS[Status(estimates.status[0])])
+    try:
+        _Fit(setting, problem, estimator, estimates, entry).complete()
+    except KeyedError as error:
+        return failed(record.blank_record(model, label), error.problem)
+    return entry
+
+
+def failed(entry: Record, reason: str) -> Record:
+    return entry | {"warnings": [f"No estimate: {reason}."]}
+
+
+def _at_limit(setting: Setting, problem: Problem, entry: Record) -> Record:
+    """The likelihood's supremum is the limiting family's fit, so that supplies the figures."""
+    limits = limiting_fits(problem.model, problem.samples)
+    simpler = max(limits, key=lambda limit: np.fmax(limit[2][0], -np.inf))[0]
+    limit = fit_one(setting, simpler, entry["estimator"], MLE)
+    if limit["status"] != "ok":
+        return entry | {"warnings": limit["warnings"]}
+    values = join(f"{name} {p['estimate']:.4g}" for name, p in limit["parameters"].items())
+    note = (
+        f"The likelihood of {problem.model.family.title} has no maximum: it rises towards the "
+        f"{simpler.family.title} distribution with {values}. The figures are those of that limit."
+    )
+    return limit | {
+        "distribution": entry["distribution"],
+        "status": "boundary",
+        "parameters": entry["parameters"],
+        **record.criteria(limit["loglik"], len(problem.model.free), setting.data.n),
+        "limit": {key: limit[key] for key in ("distribution", "parameters")},
+        "warnings": [note, *limit["warnings"]],
+    }
+
+
+@dataclass
+class _Fit:
+    """Fills in the record of a fit whose estimate exists."""
+
+    setting: Setting
+    problem: Problem
+    estimator: Estimator
+    estimates: Estimates
+    entry: Record
+
+    def complete(self) -> None:
+        self.entry["status"] = "ok"
+        if self.estimates.values is None:
+            self._report_reliability_alone()
+            return
+        model, data = self.problem.model, self.setting.data
+        model.family.check(self.fitted.theta)
+        loglik = float(
+            (log_likelihood(self.fitted, data.samples) + ranking_constant(data.samples))[0]
+        )
+        if self.estimator == MLE and not np.isfinite(loglik):
+            raise KeyedError("with the known values, some of the data are impossible")
+        self.entry |= record.criteria(loglik, len(model.free), data.n)
+        self._report_quantities()
+        self._report_tests()
+        self._warn(
+            *self.estimator.cautions(model, self.fitted), *distrust(data, self.fitted, loglik)
+        )
+
+    @cached_property
+    def fitted(self) -> Distribution:
+        """A method without parameters is resampled from the MLE."""
+        source = self.problem.solve(MLE) if self.estimates.values is None else self.estimates
+        return self.problem.model.with_values(source.valid_values[:, 0])
+
+    @cached_property
+    def log_times(self) -> Array:
+        """The times to report, then those of the figures."""
+        return np.append(np.log(self.setting.times), plot_times(self.setting.data))
+
+    @cached_property
+    def resamples(self) -> Resamples | None:
+        model, design = self.problem.model, self.problem.design
+        count, note = affordable(self.setting.request.bootstrap, model, design, self.estimator)
+        self._warn(note)
+        if not count or not np.isfinite(self.fitted.theta).all():
+            return None
+        found = resample(self.problem, self.estimator, self.fitted, count, self.log_times)
+        usable = self.entry["resamples"] = found.estimates.shape[1]
+        if usable < _MIN_USABLE_RESAMPLES:
+            self._warn(f"Only {usable} of {count} resamples could be used, which is too few.")
+            return None
+        if usable < 0.95 * count:
+            self._warn(
+                f"{count - usable} of {count} resamples had no estimate, "
+                "so what rests on the bootstrap is rough."
+            )
+        return found
+
+    def _warn(self, *notes: str | None) -> None:
+        self.entry["warnings"] += [n for n in notes if n and n not in self.entry["warnings"]]
+
+    def _intervals(self, wanted: Quantities, kind: str) -> Intervals | None:
+        values, level = self.estimates.valid_values, self.setting.request.level
+        samples = self.problem.samples
+        if self.estimator == MLE and wanted.model.threshold is None and kind != "bootstrap":
+            make = intervals.wald_intervals if kind == "wald" else intervals.likelihood_intervals
+            if np.isfinite((made := make(wanted, samples, values, level)).standard_errors).all():
+                return made
+        if self.resamples is None:
+            self._warn("There are no intervals, because this fit takes them from the bootstrap.")
+            return None
+        return intervals.bootstrap_intervals(
+            wanted, samples, values, self.resamples.estimates, level
+        )
+
+    def _table(self, log_times: Array, kind: str) -> tuple[Quantities, Array, Intervals | None]:
+        """Each quantity's (estimate, lower, upper) on its own scale."""
+        wanted = Quantities(self.problem.model, log_times)
+        made = self._intervals(wanted, kind)
+        bounds = made.bounds if made else np.full((len(wanted), 2), np.nan)
+        table = wanted.natural(np.hstack([wanted.at(self.estimates.valid_values), bounds]))
+        table[wanted.reliability] = table[wanted.reliability][:, [0, 2, 1]]
+        table[wanted.reliability, :1] = self.estimates.reliability(wanted.model, log_times[:, None])
+        table[: len(wanted.model.free), :1] = self.estimates.valid_values
+        return wanted, table, made
+
+    def _report_quantities(self) -> None:
+        entry, times, kind = self.entry, self.setting.times, self.setting.request.intervals
+        wanted, table, made = self._table(self.log_times[: len(times)], kind)
+        entry["intervals"] = made.kind if made else None
+        if (at := wanted.model.threshold) is not None:
+            # exp(ln x) may exceed x by rounding, which would put x outside the support.
+            first = self.setting.data.right.min()
+            table[at, np.isclose(table[at], first, rtol=1e-12, atol=0)] = first
+        for i, parameter in enumerate(wanted.model.free):
+            se = made.standard_errors[i] if made else np.nan
+            entry["parameters"][parameter.name] = record.parameter(table[i, 0], se, *table[i, 1:])
+        for key, name, labels, rows in (
+            ("reliability", "t", times, wanted.reliability),
+            ("hazard", "t", times, wanted.hazard),
+            ("quantiles", "p", PERCENTILES, wanted.percentiles),
+        ):
+            pairs = zip(labels, table[rows], strict=True)
+            entry[key] = [{name: label, **record.bounded(row)} for label, row in pairs]
+        infinite = bool(np.isposinf(wanted.at(self.estimates.valid_values)[wanted.mean, 0]))
+        mean = [np.nan] * 3 if infinite else table[wanted.mean]
+        entry["mean"] = record.bounded(mean) | {"infinite": infinite}
+
+        grid = self.log_times[len(times) :]
+        wanted, table, made = self._table(grid, "wald" if kind == "likelihood" else kind)
+        curve = self.fitted.at(grid)
+        self._report_curve(table[wanted.reliability], made.kind if made else None)
+        entry["curve"]["density"] = record.drawn(np.exp(curve.log_density))
+        entry["curve"]["hazard"] = record.drawn(np.exp(curve.log_hazard))
+
+    def _report_reliability_alone(self) -> None:
+        times, column = self.setting.times, self.log_times[:, None]
+        estimate = self.estimates.reliability(self.problem.model, column)
+        bounds = np.full((len(column), 2), np.nan)
+        if self.resamples:
+            truth, level = self.fitted.at(column).reliability, self.setting.request.level
+            bounds = intervals.basic_bounds(estimate, truth, self.resamples.estimates, level)
+            self.entry["intervals"] = "bootstrap"
+        table = np.hstack([estimate, bounds])
+        pairs = zip(times, table[: len(times)], strict=True)
+        self.entry["reliability"] = [{"t": t, **record.bounded(row)} for t, row in pairs]
+        self._report_curve(table[len(times) :], self.entry["intervals"])
+        for test in self.entry["gof"].values():
+            test["note"] = "the method fits no distribution"
+
+    def _report_curve(self, table: Array, band: str | None) -> None:
+        columns = dict(zip(("reliability", "lower", "upper"), table.T, strict=True))
+        self.entry["curve"] = {
+            "t": np.exp(self.log_times[len(self.setting.times) :]).tolist(),
+            "band": band,
+            **{name: [finite(value) for value in column] for name, column in columns.items()},
+        }
+
+    def _report_tests(self) -> None:
+        design = self.problem.design
+        observed = goodness.statistics(self.fitted, self.setting.data.samples, design)
+        for name, test in self.entry["gof"].items():
+            if reason := goodness.why_not(name, design):
+                test["note"] = reason
+            elif not np.isfinite(statistic := float(observed[name][0])):
+                test["note"] = "a value lies at or beyond the edge of the fitted support"
+            else:
+                test["statistic"] = statistic
+                if self.resamples:
+                    test["p"] = goodness.p_value(statistic, self.resamples.tests[name])
