@@ -1,0 +1,1 @@
+"""Internal: whole jobs, shared by the commands and by the names that `relsim` exports."""

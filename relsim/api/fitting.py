@@ -1,0 +1,100 @@
+"""Fitting a data set."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from relsim.base.errors import InputError, KeyedError, under
+from relsim.base.storage import write_files
+from relsim.estimators.registry import parse_estimators
+from relsim.files.cells import ReadOptions
+from relsim.files.families import load_families
+from relsim.files.folder import claim
+from relsim.files.formats import to_csv, to_json
+from relsim.files.lifetimes import read_lifetimes
+from relsim.files.roles import ColumnOptions
+from relsim.files.saved import RESULTS_FILE, require_same_kind
+from relsim.files.yaml_text import dump_yaml, parse_yaml
+from relsim.fitting.compare import compare
+from relsim.fitting.request import FitRequest
+from relsim.fitting.results import TABLES, FitResults
+
+
+def fit(
+    data: Any,
+    dist: Any,
+    *,
+    method: Any = "mle",
+    known: Mapping[str, float] | None = None,
+    times: Sequence[float] | None = None,
+    level: float = 0.95,
+    intervals: str = "wald",
+    bootstrap: int | None = None,
+    seed: int | None = None,
+    recommend: bool = False,
+    column: str | None = None,
+    failure_code: str | int | None = None,
+    set_size: int | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    out: str | PathLike[str] | None = None,
+) -> FitResults:
+    """Fit lifetimes: a file's path, a sequence of times, or a dict or data frame of columns.
+
+    `dist` and `method` take names, lists, or the mappings that a study file takes. The other
+    arguments are the flags of `relsim fit`. Bad input raises `InputError`. Data that give no
+    estimate raise nothing: that fit's `status` is `failed`, and its `warnings` say why.
+    """
+    column, failure_code, sheet = (
+        x if x is None else str(x) for x in (column, failure_code, sheet)
+    )
+    asked = {"known": known, "times": times, "level": level, "intervals": intervals}
+    asked |= {"bootstrap": bootstrap, "seed": seed, "recommend": recommend}
+    try:
+        request = FitRequest.parse(asked)
+        with under("dist"):
+            families = load_families(dist)
+        with under("method"):
+            listed = parse_yaml(f"[{method}]", "--method") if isinstance(method, str) else method
+            methods = parse_estimators(listed)
+        lifetimes = read_lifetimes(
+            data,
+            ReadOptions(sheet, encoding, delimiter, decimal),
+            ColumnOptions(column, failure_code, set_size),
+        )
+        with nullcontext() if out is None else claim(Path(out)):
+            if out is not None:
+                require_same_kind(Path(out), "fit")
+                _protect(data, Path(out))
+            results = compare(lifetimes, families, methods, request)
+            if out is not None:
+                write_files(Path(out), _files(results))
+    except KeyedError as error:
+        raise InputError(f"--{error}") from None
+    return results
+
+
+def _protect(data: Any, folder: Path) -> None:
+    if isinstance(data, str | PathLike) and any(
+        Path(data).resolve() == (folder / f"{name}.csv").resolve() for name in TABLES
+    ):
+        raise InputError(
+            f"{data}: the results would overwrite it; choose another folder with --out"
+        )
+
+
+def _files(results: FitResults) -> dict[str, bytes]:
+    from relsim.report.fit_figures import fit_figures  # loads Matplotlib
+    from relsim.report.picture import picture_files
+
+    texts = {f"{name}.csv": to_csv(getattr(results, name)) for name in TABLES}
+    texts[RESULTS_FILE] = to_json(results.to_dict())
+    if results.recommendation and results.recommendation["study"]:
+        texts["recommend.yaml"] = dump_yaml(results.recommendation["study"])
+    return {name: text.encode() for name, text in texts.items()} | picture_files(
+        fit_figures(results)
+    )

@@ -1,0 +1,71 @@
+"""Running a study."""
+
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+
+from relsim.base.errors import RelsimError
+from relsim.base.storage import write_files
+from relsim.files.folder import claim
+from relsim.files.formats import to_csv, to_json
+from relsim.files.saved import RESULTS_FILE, require_same_kind
+from relsim.files.study_file import StudySource, load_study
+from relsim.study.checkpoint import Checkpoint
+from relsim.study.engine import Resources, Watcher, simulate
+from relsim.study.plan import Study
+from relsim.study.progress import Progress
+from relsim.study.results import TABLES, StudyResults
+from relsim.study.tables import tabulate
+
+
+def run(
+    study: StudySource,
+    *,
+    out: str | PathLike[str] | None = None,
+    replications: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> StudyResults:
+    """Run a study, given as the path of a study file or as a mapping with the same keys.
+
+    Nothing is written unless `out` names a folder, which then gets the result files and the
+    checkpoints. The other arguments are the flags of `relsim run`. A mistake in the study raises
+    `InputError`; a run that cannot finish raises `RelsimError`.
+    """
+    resources = Resources(workers, scheduler)
+    loaded = load_study(study, replications=replications, seed=seed)
+    if out is None:
+        return run_in_memory(loaded, resources, Watcher())
+    return run_into(Path(out), loaded, resources, Watcher())
+
+
+def run_in_memory(
+    study: Study, resources: Resources, watcher: Watcher, diagnostics: bool = False
+) -> StudyResults:
+    progress = Progress(study)
+    simulate(progress, resources, watcher)
+    return tabulate(study, progress.tallies, diagnostics)
+
+
+def run_into(folder: Path, study: Study, resources: Resources, watcher: Watcher) -> StudyResults:
+    """Go on from any checkpoint in the folder, and leave one there if the run is cut short."""
+    with claim(folder):
+        require_same_kind(folder, "study")
+        checkpoint = Checkpoint(folder, study)
+        progress = checkpoint.restore(watcher.notify)
+        try:
+            simulate(progress, resources, watcher, checkpoint.save_if_due)
+            results = tabulate(study, progress.tallies)
+            files = {f"{name}.csv": to_csv(getattr(results, name)) for name in TABLES}
+            files[RESULTS_FILE] = to_json(results.to_dict())
+            write_files(folder, {name: text.encode() for name, text in files.items()})
+        except BaseException:
+            with suppress(RelsimError):
+                if progress.replications:
+                    checkpoint.save(progress)
+            if checkpoint.path.is_file():
+                watcher.notify("A checkpoint is saved. The same command will go on from it.")
+            raise
+        checkpoint.path.unlink(missing_ok=True)
+    return results

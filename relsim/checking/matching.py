@@ -1,0 +1,136 @@
+"""Finding the one row of the results that each claimed figure speaks of, before any is run."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from relsim.base.errors import InputError, KeyedError
+from relsim.base.text import fold, join, match, quote
+from relsim.checking.claims import Claim, Printed
+from relsim.study.plan import Cell, Study
+
+# A key may be printed rounded, but `1` must not pass for 1.4.
+_ROUNDING_AT_MOST = 0.03
+_WITHIN_CELL = ("estimator", "t", "parameter")
+
+
+@dataclass(frozen=True)
+class Address:
+    table: str
+    cell: int
+    estimator: str
+    #: Which of the cell and estimator's rows in that table.
+    row: int = 0
+
+
+def locate(claims: Sequence[Claim], study: Study) -> list[Address]:
+    find_cell = cache(lambda keys: _cell(dict(keys), study))
+    addresses = []
+    for claim in claims:
+        try:
+            cell = find_cell(tuple((k, v) for k, v in claim.keys.items() if k not in _WITHIN_CELL))
+            addresses.append(_address(claim, cell, study))
+        except KeyedError as error:
+            raise InputError(f"{claim.place}: {error.problem}") from None
+    return _order_statistics(claims, addresses, study)
+
+
+def _nearest(printed: Printed, values: Sequence[float | None]) -> list[int]:
+    """The places of the values that equal the printed one or, if none does, round to it."""
+    gaps = np.abs(np.array(values, dtype=float) - printed.value)
+    size = abs(printed.value)
+    if not (close := gaps <= 1e-9 * size).any():
+        close = gaps <= min(printed.unit / 2 * (1 + 1e-9), _ROUNDING_AT_MOST * size)
+    return np.flatnonzero(close).tolist()
+
+
+def _key_of(name: str) -> Callable[[Cell], float | None]:
+    return {
+        "case": lambda cell: cell.case,
+        "n": lambda cell: cell.design.size,
+        "m": lambda cell: cell.design.sets[0],
+        "r": lambda cell: cell.design.sets[1],
+    }.get(name, lambda cell: cell.true_values.get(name.removeprefix("true_")))
+
+
+def _cell(keys: dict[str, Printed | str], study: Study) -> int:
+    left = list(range(len(study.cells)))
+    for name, given in keys.items():
+        cells = [study.cells[i] for i in left]
+        if isinstance(given, str):
+            labels = [cell.design.label for cell in cells]
+            kinds = [i for i, cell in enumerate(cells) if cell.design.type == fold(given)]
+            kept = [i for i, label in enumerate(labels) if label == given.lower()] or kinds
+        else:
+            whole = Printed(given.value) if name in ("case", "n", "m", "r") else given
+            kept = _nearest(whole, list(map(_key_of(name), cells)))
+        if not kept:
+            shown = quote(given) if isinstance(given, str) else f"{given.value:g}"
+            raise KeyedError(f"matches no cell of the study at {name} = {shown}; mend the row")
+        left = [left[i] for i in kept]
+    if len(left) > 1:
+        names = [f"true_{name}" for name in study.family.names] + ["n", "m", "r"]
+        varying = [n for n in names if len({_key_of(n)(study.cells[i]) for i in left}) > 1]
+        raise KeyedError(
+            f"matches {len(left)} cells of the study; give {join(varying or ['design'])} too"
+        )
+    return left[0]
+
+
+def _address(claim: Claim, index: int, study: Study) -> Address:
+    keys, cell = claim.keys, study.cells[index]
+    if "estimator" not in keys and len(study.estimators) > 1:
+        raise KeyedError("matches several estimators; give estimator too")
+    label = match(
+        keys.get("estimator", next(iter(study.estimators))), study.estimators, "estimator"
+    )
+    if claim.measure == "imse":
+        return Address("summary", index, label)
+    if "parameter" in keys:
+        if not study.estimators[label].has_parameters:
+            raise KeyedError(f"matches no cell, as {label} estimates no parameter; delete the row")
+        names = [p.name for p in cell.model.free]
+        name = match(keys["parameter"], names, "estimated parameter")
+        return Address("parameters", index, label, names.index(name))
+    if not isinstance(t := keys.get("t"), Printed):
+        if cell.time_count > 1:
+            raise KeyedError(
+                f"its {claim.measure} matches several times; give t or parameter too, "
+                "or call the figure imse if it is integrated over the times"
+            )
+        return Address("reliability", index, label)
+    if cell.fixed_times is None:
+        return Address("reliability", index, label)
+    rows = _nearest(t, cell.fixed_times.tolist())
+    if len(rows) != 1:
+        problem = "several times; give more digits" if rows else "no time of its cell; mend the row"
+        raise KeyedError(f"t = {t.value:g} matches {problem}")
+    return Address("reliability", index, label, rows[0])
+
+
+def _order_statistics(
+    claims: Sequence[Claim], addresses: list[Address], study: Study
+) -> list[Address]:
+    """With `times: sample`, t is itself a Monte Carlo mean, so rows are matched by its order."""
+    groups = defaultdict(list)
+    for i, (claim, address) in enumerate(zip(claims, addresses, strict=True)):
+        own_times = study.cells[address.cell].fixed_times is None
+        if (
+            address.table == "reliability"
+            and own_times
+            and isinstance(t := claim.keys.get("t"), Printed)
+        ):
+            groups[address].append((t.value, i))
+    for address, members in groups.items():
+        order = {t: row for row, t in enumerate(sorted({t for t, _ in members}))}
+        if len(order) != (needed := study.cells[address.cell].time_count):
+            raise InputError(
+                f"{claims[members[0][1]].place}: with times: sample, rows are matched by the order "
+                f"of t, so list all {needed} of this cell and estimator"
+            )
+        for time, i in members:
+            addresses[i] = replace(address, row=order[time])
+    return addresses

@@ -1,0 +1,68 @@
+"""Internal: the `relsim` command. Each subcommand imports its libraries only when it runs."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from relsim.base.errors import InputError, RelsimError
+from relsim.cli import check, fit, init, listing, report, run, schema, validate
+from relsim.cli.output import complain
+from relsim.version import __version__
+
+app = typer.Typer(
+    name="relsim",
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(run.run)
+app.command()(fit.fit)
+app.command()(check.check)
+app.command()(report.report)
+app.command()(validate.validate)
+app.command()(init.init)
+app.command("list")(listing.listing)
+app.command()(schema.schema)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"relsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Which estimator of the reliability function R(t) should you use? Simulate, and see.
+
+    Start with: relsim init burr && relsim run burr.yaml
+    """
+
+
+def main() -> None:
+    # Work is spread over processes, so BLAS threads would only compete with them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A batch system's SIGTERM is handled as Ctrl-C is: Typer turns both into exit status 130.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="relsim")
+    except RelsimError as error:
+        complain(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        complain("error: out of memory; use fewer workers, or a smaller study or file")
+        sys.exit(1)
+    except OSError as error:
+        complain(f"error: {error.filename or 'standard output'}: {error.strerror}")
+        os._exit(1)  # a normal exit would try to flush standard output again

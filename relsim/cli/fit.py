@@ -1,0 +1,116 @@
+"""`relsim fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from relsim.base.errors import InputError
+from relsim.base.text import quote
+from relsim.cli import options
+from relsim.cli.options import Format
+from relsim.cli.output import complain, emit, show, warn
+
+# With several families, a terminal gets the best few fits in full.
+_DETAILED = 3
+
+
+def fit(
+    data: Annotated[
+        Path,
+        typer.Argument(metavar="DATA", help="A CSV, text or spreadsheet file, or - for stdin."),
+    ],
+    dist: Annotated[
+        str,
+        Option(metavar="NAMES", help="Families, with commas between; all; or a formula's file."),
+    ],
+    method: Annotated[str, Option(metavar="NAMES", help="Methods, with commas between.")] = "mle",
+    known: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter. May be repeated.")
+    ] = None,
+    times: Annotated[
+        str | None, Option(metavar="1,2,5", help="Where R(t) and the hazard are reported.")
+    ] = None,
+    level: Annotated[float, Option(help="The confidence level.")] = 0.95,
+    intervals: Annotated[
+        str, Option(metavar="KIND", help="For the MLE: wald, likelihood or bootstrap.")
+    ] = "wald",
+    bootstrap: Annotated[
+        int | None, Option(metavar="N", help="Resamples; 0 for none. Default: up to 1,000.")
+    ] = None,
+    seed: options.Seed = None,
+    recommend: Annotated[
+        bool, Option("--recommend", help="Simulate to find the best estimator for such data.")
+    ] = False,
+    column: Annotated[
+        str | None, Option(metavar="NAME", help="The column of times: its name, number, or all.")
+    ] = None,
+    failure_code: Annotated[
+        str | None, Option(metavar="CODE", help="The status that means a failure.")
+    ] = None,
+    set_size: Annotated[
+        int | None, Option(metavar="M", help="Of ranked sets. Default: the largest rank.")
+    ] = None,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    delimiter: options.Delimiter = None,
+    decimal: options.Decimal = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write JSON, CSV and figures here.")
+    ] = None,
+    output: options.OutputFormat = Format.TABLE,
+) -> None:
+    """Fit real lifetimes, with intervals and tests of fit."""
+    from relsim.api import fitting
+    from relsim.files.formats import to_csv, to_json
+    from relsim.report.fit_document import fit_document
+
+    results = fitting.fit(
+        data,
+        dist,
+        method=method,
+        known=_known(known or []),
+        times=None if times is None else [_number(t, "--times") for t in times.split(",")],
+        level=level,
+        intervals=intervals,
+        bootstrap=bootstrap,
+        seed=seed,
+        recommend=recommend,
+        column=column,
+        failure_code=failure_code,
+        set_size=set_size,
+        sheet=sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        out=out,
+    )
+    one_family = len({each["distribution"] for each in results.fits}) == 1
+    document = fit_document(results, None if one_family else _DETAILED)
+    if output is Format.TABLE:
+        show(document, *[f"The results are in {out}."] * bool(out))
+    else:
+        for name, text in document.facts:
+            complain(f"{name}: {text}")
+        warn(document.warnings)
+        emit(to_json(results.to_dict()) if output is Format.JSON else to_csv(results.summary))
+    if all(each["status"] == "failed" for each in results.fits):
+        raise typer.Exit(1)
+
+
+def _known(flags: list[str]) -> dict[str, float]:
+    known = {}
+    for pair in (pair for flag in flags for pair in flag.split(",")):
+        name, equals, value = map(str.strip, pair.partition("="))
+        if not equals or name in known:
+            raise InputError(f"--known: {quote(pair)} is malformed or repeated; write shape=1.5")
+        known[name] = _number(value, "--known")
+    return known
+
+
+def _number(text: str, flag: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag}: {quote(text)} is not a number; write one as 2.5") from None

@@ -1,0 +1,23 @@
+"""`relsim list`."""
+
+from relsim.cli.output import console
+
+
+def listing() -> None:
+    """Show the distributions, designs, methods and examples."""
+    from relsim.files.examples import examples
+    from relsim.report import catalogue
+    from relsim.report.terminal import print_pairs, print_sheet, say
+
+    out = console()
+    for title, pairs in (
+        ("Distributions, beside any that a formula declares", catalogue.distributions()),
+        ("Designs", catalogue.designs()),
+        ("Methods", catalogue.methods()),
+    ):
+        say(out, title, "bold underline")
+        print_pairs(out, pairs)
+        out.print()
+    say(out, "Examples for relsim init", "bold underline")
+    say(out, ", ".join(examples()))
+    print_sheet(out, catalogue.compatibility())

@@ -1,0 +1,23 @@
+"""`relsim report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from relsim.base.text import printable
+
+
+def report(
+    results: Annotated[
+        Path, typer.Argument(metavar="RESULTS", help="A folder that run or fit --out wrote.")
+    ],
+) -> None:
+    """Write a web page, LaTeX and Word tables, and figures.
+
+    They go into the results folder. Nothing is simulated again.
+    """
+    from relsim.api import reporting
+
+    for path in reporting.report(results):
+        print(printable(str(path)))

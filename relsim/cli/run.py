@@ -1,0 +1,85 @@
+"""`relsim run`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from relsim.base.errors import InputError
+from relsim.base.storage import prepare_folder
+from relsim.base.table import Table
+from relsim.base.text import quote
+from relsim.cli import options
+from relsim.cli.options import Format
+from relsim.cli.output import complain, emit, show, warn
+
+if TYPE_CHECKING:
+    from relsim.study.results import StudyResults
+
+# Figures in the tables by time, beyond which a terminal gets the summary alone.
+_DETAIL = 2_000
+
+
+def run(
+    studies: options.Studies,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The results folder. Default: outputs/<name>."),
+    ] = None,
+    replications: options.Replications = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    quiet: options.Quiet = False,
+    output: options.OutputFormat = Format.TABLE,
+) -> None:
+    """Run studies, print their tables, and write CSV and JSON.
+
+    An interrupted run goes on from its checkpoint when the command is repeated.
+    """
+    from relsim.api.running import run_into
+    from relsim.cli.watching import watching
+    from relsim.files.study_file import load_study
+    from relsim.study.engine import Resources
+
+    resources = Resources(workers, scheduler)
+    planned = {}
+    for path in studies:
+        study = load_study(path, complain, replications=replications, seed=seed)
+        folder = out if out and len(studies) == 1 else (out or Path("outputs")) / study.name
+        if folder in planned:
+            raise InputError(f"{path}: another study is also named {quote(study.name)}; rename one")
+        planned[folder] = study
+    for folder in planned:
+        prepare_folder(folder)
+    finished = []
+    for i, (folder, study) in enumerate(planned.items()):
+        with watching(study.name, quiet) as watcher:
+            results = run_into(folder, study, resources, watcher)
+        if output is Format.TABLE and not quiet:
+            from relsim.report.study_document import study_document
+
+            print("\n" * 2 * (i > 0), end="")
+            show(study_document(results, _DETAIL), f"The results are in {folder}.")
+        else:
+            warn(results.warnings)
+            finished.append(results)
+    if output is not Format.TABLE:
+        _emit(finished, output)
+
+
+def _emit(finished: list[StudyResults], output: Format) -> None:
+    """Several studies make a JSON list, or one CSV table with a `study` column."""
+    from relsim.files.formats import to_csv, to_json
+
+    if output is Format.JSON:
+        contents = [results.to_dict() for results in finished]
+        emit(to_json(contents if len(contents) > 1 else contents[0]))
+    elif len(finished) == 1:
+        emit(to_csv(finished[0].summary))
+    else:
+        rows = [{"study": each.study["name"], **row} for each in finished for row in each.summary]
+        columns = dict.fromkeys(key for row in rows for key in row)
+        emit(to_csv(Table(columns | row for row in rows)))

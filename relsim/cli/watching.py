@@ -1,0 +1,57 @@
+"""Showing a run's progress."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from relsim.cli.output import complain
+from relsim.study.engine import Watcher
+from relsim.study.progress import Progress
+
+_REFRESH_SECONDS = 0.15
+
+
+class _Notices(Watcher):
+    def notify(self, message: str) -> None:
+        complain(message)
+
+
+class _Bar(_Notices):
+    def __init__(self, name: str) -> None:
+        from rich import progress
+        from rich.console import Console
+
+        # No refresh thread: workers are forked from this process.
+        self.display = progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeRemainingColumn(),
+            progress.TextColumn("left"),
+            console=Console(stderr=True),
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+        )
+        self._name, self._due = name[:30], 0.0
+
+    def update(self, progress: Progress) -> None:
+        if (now := time.monotonic()) < self._due:
+            return
+        done, expected = progress.work()
+        if not self.display.task_ids:
+            self.display.add_task(self._name, total=expected, completed=int(done))
+        self.display.update(self.display.task_ids[0], completed=done, total=expected, refresh=True)
+        self._due = now + max(_REFRESH_SECONDS, 20 * (time.monotonic() - now))
+
+
+@contextmanager
+def watching(name: str, quiet: bool) -> Iterator[Watcher]:
+    """A bar with the time left if a person is looking; notices in any case."""
+    if quiet or not sys.stderr.isatty():
+        yield _Notices()
+        return
+    bar = _Bar(name)
+    with bar.display:
+        yield bar

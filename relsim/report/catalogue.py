@@ -1,0 +1,74 @@
+"""What relsim offers, read from the same registries that validate a study."""
+
+from collections.abc import Iterator
+
+from relsim.base.spec import Spec
+from relsim.designs.design import Scheme
+from relsim.designs.registry import DESIGNS
+from relsim.distributions.registry import FAMILIES
+from relsim.estimators.estimator import Estimator
+from relsim.estimators.registry import METHODS
+from relsim.report.document import Sheet, plain_row
+
+_SCHEME_HEADINGS = {
+    Scheme.COMPLETE: "srs",
+    Scheme.BALANCED: "rss",
+    Scheme.UNBALANCED: "other rss",
+    Scheme.FAILURE_CENSORED: "type2",
+    Scheme.TIME_CENSORED: "type1",
+    Scheme.HYBRID: "hybrid",
+    Scheme.INTERVAL: "intervals",
+}
+
+
+def distributions() -> list[tuple[str, str]]:
+    return [
+        (
+            name,
+            f"R(t) = {family.formula}\nParameters: {', '.join(family.names)}"
+            + f". Also called {', '.join(family.aliases)}" * bool(family.aliases),
+        )
+        for name, family in FAMILIES.items()
+    ]
+
+
+def designs() -> list[tuple[str, str]]:
+    return [(name, "\n".join(_described(design))) for name, design in DESIGNS.items()]
+
+
+def methods() -> list[tuple[str, str]]:
+    return [
+        (name, "\n".join([*_described(method), *[f"Needs {method.needs}."] * bool(method.needs)]))
+        for name, method in METHODS.items()
+    ]
+
+
+def compatibility() -> Sheet:
+    rows = [
+        plain_row(name, *("yes" if scheme in method.schemes else "-" for scheme in Scheme))
+        for name, method in METHODS.items()
+    ]
+    note = (
+        "rss is balanced; other rss is median, extreme or unevenly listed ranks. progressive goes "
+        "as type2, and random as type1. intervals are left- or interval-censored data in a fit."
+    )
+    headings = ["method", *(_SCHEME_HEADINGS[scheme] for scheme in Scheme)]
+    return Sheet("Which methods go with which designs", headings, rows, note=note)
+
+
+def _described(spec: type[Spec]) -> Iterator[str]:
+    yield (spec.__doc__ or "").strip()
+    for name, field in spec.model_fields.items():
+        choices = getattr(field.annotation, "__args__", ())
+        words = [choice for choice in choices if isinstance(choice, str)]
+        default = None if field.is_required() or field.default_factory else _shown(field.default)
+        head = name + f" ({'|'.join(words)})" * bool(words) + f" = {default}" * bool(default)
+        yield f"  {head}: {field.description}"
+
+
+def _shown(default: object) -> str | None:
+    if isinstance(default, tuple):
+        return f"[{', '.join(str(_shown(item)) for item in default)}]"
+    if isinstance(default, Estimator):
+        return default.method
+    return None if default is None else str(default).lower()

@@ -1,0 +1,41 @@
+"""Printing numbers with the digits that they deserve."""
+
+import math
+
+MISSING = "n/a"
+
+
+def short(value: float | None, digits: int = 4) -> str:
+    if value is None:
+        return MISSING
+    if 10**digits <= abs(value) < 1e7:
+        return f"{value:.0f}"
+    return f"{value:.{digits}g}"
+
+
+def distinct(values: list[float | None], digits: int = 3) -> list[str]:
+    """With enough digits that different values read differently."""
+    for more in range(digits, 18):
+        texts = [short(value, more) for value in values]
+        if len(set(texts)) == len(set(values)):
+            break
+    return texts
+
+
+def with_error(value: float | None, mcse: float | None) -> str:
+    """`0.0128(2)`: rounded at the first digit of the standard error, which is in the brackets."""
+    if value is None or not mcse or mcse < 1e-12 * abs(value):
+        return short(value)
+    error, _, exponent = f"{mcse:.0e}".partition("e")
+    place = int(exponent)
+    if -7 <= place <= 0:
+        return f"{value:z.{-place}f}({error})"
+    power = max(math.floor(math.log10(abs(value))) if value else place, place)
+    return f"{value / 10.0**power:z.{power - place}f}({error})e{power:+03d}"
+
+
+def digits_for(estimate: float | None, lower: float | None, upper: float | None) -> int:
+    """Four, or more if the interval is so narrow that its ends would read alike."""
+    if not estimate or lower is None or upper is None or upper <= lower:
+        return 4
+    return min(15, max(4, 2 + math.ceil(math.log10(abs(estimate) / (upper - lower)))))

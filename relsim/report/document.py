@@ -1,0 +1,81 @@
+"""What a report says, before it is set in any format. All of its text is plain."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+#: What follows a figure in print. The best is also set in bold.
+MARKS = {"best": "*", "tied": "=", "unreliable": "!"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    text: str
+    verdict: str | None = None
+
+    @property
+    def mark(self) -> str:
+        return MARKS.get(self.verdict or "", "")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table whose first `keys` columns say what each row is about."""
+
+    title: str
+    headings: list[str]
+    rows: list[list[Entry]]
+    keys: int = 1
+    note: str = ""
+    #: The rows that start a new group.
+    breaks: frozenset[int] = frozenset()
+
+    def split(self, widths: Sequence[int], room: int) -> Iterator["Sheet"]:
+        """The fewest tables that each fit the room, with the key columns in all of them."""
+        keys = list(range(self.keys))
+        parts = [keys.copy()]
+        for column in range(self.keys, len(self.headings)):
+            if parts[-1] != keys and sum(widths[i] for i in [*parts[-1], column]) > room:
+                parts.append(keys.copy())
+            parts[-1].append(column)
+        for number, part in enumerate(parts):
+            yield replace(
+                self,
+                title=self.title + " (continued)" * (number > 0),
+                headings=[self.headings[i] for i in part],
+                rows=[[row[i] for i in part] for row in self.rows],
+                note=self.note if part is parts[-1] else "",
+            )
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    sheets: list[Sheet]
+    lines: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    subtitle: str
+    conclusion: list[str]
+    #: How the results came about, as (name, text).
+    facts: list[tuple[str, str]]
+    #: How to read the figures in the tables.
+    legend: str
+    warnings: list[str]
+    #: The tables that sum up, and those with all the detail.
+    overview: Section
+    details: list[Section]
+    #: A study file that reproduces the results.
+    source: str = ""
+
+    def sheets(self) -> Iterator[Sheet]:
+        """Every table, each titled so that it can stand alone."""
+        yield from self.overview.sheets
+        for section in self.details:
+            yield from (replace(s, title=f"{s.title}. {section.title}") for s in section.sheets)
+
+
+def plain_row(*texts: object) -> list[Entry]:
+    return [Entry(str(text)) for text in texts]

@@ -1,0 +1,223 @@
+"""What is said about a fit: how the data were read, the estimates, the tests and the verdict."""
+
+from typing import Any
+
+from relsim.base.text import counted, join
+from relsim.distributions.registry import FAMILIES
+from relsim.files.yaml_text import dump_yaml
+from relsim.fitting.goodness import TESTS
+from relsim.fitting.record import Record
+from relsim.fitting.results import FitResults
+from relsim.report.digits import MISSING, digits_for, distinct, short, with_error
+from relsim.report.document import Document, Entry, Section, Sheet, plain_row
+from relsim.report.study_document import LEGEND
+
+_INTERVALS = {"wald": "Wald", "likelihood": "likelihood-ratio", "bootstrap": "bootstrap"}
+_TEST_LEVEL = 0.05
+# AICc differences below this are little evidence.
+_CLOSE_AICC = 2
+
+
+def family_title(name: str) -> str:
+    return FAMILIES[name].title if name in FAMILIES else name
+
+
+def fit_title(fit: Record) -> str:
+    return f"{family_title(fit['distribution'])} by {fit['estimator']}"
+
+
+def fit_document(results: FitResults, detailed: int | None = None) -> Document:
+    """`detailed` limits how many fits, best first, get tables of their own."""
+    usable = [fit for fit in results.fits if fit["status"] != "failed"]
+    overview = [_ranking(results.fits)] * (len(results.fits) > 1)
+    overview += [_side_by_side(usable[:detailed])] if len(usable) > 1 else []
+    lines = []
+    if len(usable[:detailed]) < len(usable):
+        lines.append(f"Only the best {detailed} fits are shown in full; --format json has all.")
+    advice = results.recommendation
+    if advice and advice["summary"]:
+        overview.append(_recommendation(advice))
+    warnings = [f"{fit_title(fit)}: {note}" for fit in results.fits for note in fit["warnings"]]
+    return Document(
+        title=f"Fit of {results.data['source']}",
+        subtitle="",
+        conclusion=_conclusion(results, usable),
+        facts=data_facts(results.data),
+        legend="",
+        warnings=[*results.warnings, *warnings, *(advice["notes"] if advice else [])],
+        overview=Section("Comparison", overview, lines),
+        details=[_section(fit, results.level) for fit in usable[:detailed]],
+        source=dump_yaml(advice["study"]) if advice and advice["study"] else "",
+    )
+
+
+def data_facts(data: dict[str, Any]) -> list[tuple[str, str]]:
+    kinds = [
+        f"{data[f'{kind}_censored']:,} {kind}"
+        for kind in ("right", "left", "interval")
+        if data[f"{kind}_censored"]
+    ]
+    censored = f"{data['censored']:,} censored" + f" ({', '.join(kinds)})" * bool(kinds)
+    units = f"{counted(data['n'], 'unit')}: {counted(data['failures'], 'failure')}, {censored}"
+    return [("Read", " ".join(data["notes"])), ("Data", units), ("Design", data["description"])]
+
+
+def _parameters(fit: Record) -> dict[str, Record]:
+    return (fit["limit"] or fit)["parameters"]
+
+
+def _bounded(name: str, row: Record, made: bool) -> list[Entry]:
+    """`made` says that intervals exist, so that a missing upper end is an infinite one."""
+    digits = digits_for(row["estimate"], row["lower"], row["upper"])
+    estimate, lower, upper = (short(row[key], digits) for key in ("estimate", "lower", "upper"))
+    if row.get("known") or row.get("infinite"):
+        return plain_row(
+            name, "infinite" if row.get("infinite") else f"{estimate} known", "", "", ""
+        )
+    if made and row["upper"] is None and row["lower"] is not None:
+        upper = "infinite"
+    return plain_row(name, estimate, short(row["se"], 3) if "se" in row else "", lower, upper)
+
+
+def _named(fit: Record) -> list[list[tuple[str, Record]]]:
+    """The reported quantities in groups, each with its name."""
+    times = distinct([row["t"] for row in fit["reliability"]], 6)
+    lives = [
+        ("median life" if row["p"] == 0.5 else f"B{100 * row['p']:g} life", row)
+        for row in fit["quantiles"]
+    ]
+    groups = [
+        [item for item in _parameters(fit).items() if item[1]["estimate"] is not None],
+        [*lives, ("mean life", fit["mean"])] if lives else [],
+        [(f"R({t})", row) for t, row in zip(times, fit["reliability"], strict=True)],
+        [(f"hazard({t})", row) for t, row in zip(times, fit["hazard"], strict=False)],
+    ]
+    return [group for group in groups if group]
+
+
+def _section(fit: Record, level: float) -> Section:
+    rows: list[list[Entry]] = []
+    breaks = set()
+    for group in _named(fit):
+        breaks.add(len(rows))
+        rows += [_bounded(name, row, bool(fit["intervals"])) for name, row in group]
+    kind = _INTERVALS.get(fit["intervals"])
+    title = f"Estimates, with {100 * level:g}% {kind} intervals" if kind else "Estimates"
+    scores = zip(
+        ("Log-likelihood", "AIC", "AICc", "BIC"), ("loglik", "aic", "aicc", "bic"), strict=True
+    )
+    note = ", ".join(
+        f"{name} {_score(fit[key], 4 if key == 'loglik' else 2)}" for name, key in scores
+    )
+    headings = ["", "estimate", "std. error", "lower", "upper"]
+    sheets = [Sheet(title, headings, rows, note=note + ".", breaks=frozenset(breaks - {0}))]
+    limit = f", at its {family_title(fit['limit']['distribution'])} limit" if fit["limit"] else ""
+    return Section(fit_title(fit) + limit, [*sheets, _tests(fit)])
+
+
+def _score(value: float | None, decimals: int = 2) -> str:
+    return MISSING if value is None else f"{value:.{decimals}f}"
+
+
+def _tests(fit: Record) -> Sheet:
+    rows = [
+        plain_row(TESTS[name], short(test["statistic"]), _score(test["p"], 3))
+        for name, test in fit["gof"].items()
+    ]
+    reasons: dict[str, list[str]] = {}
+    for name, test in fit["gof"].items():
+        if "note" in test:
+            reasons.setdefault(test["note"], []).append(TESTS[name])
+    notes = [f"Not applied ({reason}): {join(names)}." for reason, names in reasons.items()]
+    if any(test["p"] for test in fit["gof"].values()):
+        notes.append(
+            f"A p-value is the share of {fit['resamples']:,} samples, drawn from this fit and "
+            f"refitted, that fit worse than the data. {_test_verdict(fit)}"
+        )
+    return Sheet("Goodness of fit", ["test", "statistic", "p-value"], rows, note=" ".join(notes))
+
+
+def _test_verdict(fit: Record) -> str:
+    p_values = {TESTS[name]: test["p"] for name, test in fit["gof"].items() if test["p"]}
+    if not p_values:
+        return ""
+    if rejecting := [name for name, p in p_values.items() if p <= _TEST_LEVEL]:
+        return f"The fit is rejected at the 5% level by {join(rejecting)}."
+    return "No test rejects the fit at the 5% level, which does not prove it right."
+
+
+def _ranking(fits: list[Record]) -> Sheet:
+    best = fits[0]["aicc"]
+    rows = [
+        plain_row(
+            family_title(fit["distribution"]),
+            fit["estimator"],
+            fit["status"],
+            _score(fit["loglik"]),
+            _score(fit["aicc"]),
+            _score(None if None in (best, fit["aicc"]) else fit["aicc"] - best),
+            _score(fit["gof"]["ks"]["p"], 3),
+        )
+        for fit in fits
+    ]
+    headings = ["distribution", "method", "status", "log-lik.", "AICc", "above best", "KS p"]
+    return Sheet("Fits ranked by AICc", headings, rows, keys=2)
+
+
+def _side_by_side(fits: list[Record]) -> Sheet:
+    columns = [{name: row for group in _named(fit) for name, row in group} for fit in fits]
+    names = [name for fit in fits for name in _parameters(fit)]
+    names += [name for column in columns for name in column if not name.startswith("hazard(")]
+    rows = [
+        [
+            Entry(name),
+            *(_bounded("", c[name], False)[1] if name in c else Entry("") for c in columns),
+        ]
+        for name in dict.fromkeys(names)
+    ]
+    one_family = len({fit["distribution"] for fit in fits}) == 1
+    headings = [fit["estimator"] if one_family else fit_title(fit) for fit in fits]
+    return Sheet("Estimates side by side", ["", *headings], rows)
+
+
+def _recommendation(advice: dict[str, Any]) -> Sheet:
+    rows = [
+        [
+            Entry(row["estimator"]),
+            Entry(with_error(row["imse"], row["imse_mcse"]), row["verdict"]),
+            *plain_row(row["verdict"], f"{row['failed']:,}"),
+        ]
+        for row in advice["summary"]
+    ]
+    title = f"Estimators in {advice['summary'][0]['replications']:,} simulated data sets like these"
+    note = f"IMSE is the mean squared error of R(t) over the times above. {LEGEND}"
+    return Sheet(title, ["estimator", "IMSE", "verdict", "failed"], rows, note=note)
+
+
+def _conclusion(results: FitResults, usable: list[Record]) -> list[str]:
+    if not usable:
+        return ["No estimate exists for these data."]
+    best = usable[0]
+    values = join(
+        f"{name} {short(p['estimate'], digits_for(p['estimate'], p['lower'], p['upper']))}"
+        for name, p in _parameters(best).items()
+        if p["estimate"] is not None
+    )
+    lines = [f"{fit_title(best)} gives {values or 'R(t) alone'}."]
+    if best["limit"]:
+        limit = family_title(best["limit"]["distribution"])
+        lines = [f"{fit_title(best)} has no maximum, and tends to {limit} with {values}."]
+    others = [f for f in usable if f["distribution"] != best["distribution"] and f["aicc"]]
+    if others and best["aicc"]:
+        close = [
+            family_title(f["distribution"])
+            for f in others
+            if f["aicc"] < best["aicc"] + _CLOSE_AICC
+        ]
+        rivals = f", but the data hardly tell it from {join(dict.fromkeys(close), 'or')}"
+        lines.append(f"It has the lowest AICc{rivals * bool(close)}.")
+    lines += filter(None, [_test_verdict(best)])
+    if (advice := results.recommendation) and advice["best"]:
+        tied = f", with {join(advice['tied'])} tied" * bool(advice["tied"])
+        lines.append(f"For data like these, the best estimator of R(t) is {advice['best']}{tied}.")
+    return lines

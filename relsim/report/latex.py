@@ -1,0 +1,90 @@
+"""A document's tables in LaTeX, with booktabs rules."""
+
+import re
+from collections.abc import Iterator
+from importlib.resources import files
+
+from relsim.base.text import printable
+from relsim.report.document import Document, Entry, Sheet
+from relsim.report.paper import ARABIC, PAPER_MARKS, column_widths, legend, pages
+
+_ESCAPES = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{character: f"{{{character}}}" for character in "[]*`"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': "''",
+    "±": r"$\pm$",
+    "†": r"\dag{}",
+    "‡": r"\ddag{}",
+    "\n": " ",
+}
+_ESCAPE = str.maketrans(_ESCAPES)
+# What every engine can set: ASCII, the accented letters of Latin-1, and what is escaped above.
+_OTHER_SCRIPTS = re.compile(f"({ARABIC.pattern})|([^ -~\nÀ-ÖØ-öø-ÿ±†‡]+)")
+_NUMBER = re.compile(r"(-?)([\d.]+(?:\(\d\))?)(?:e([-+]\d+))?")
+_EM_PER_CHARACTER = 0.53
+
+
+def to_latex(document: Document) -> str:
+    lines = [(files("relsim.report") / "templates" / "preamble.tex").read_text(encoding="utf-8")]
+    lines.append(rf"\section*{{{escape(document.title)}}}")
+    for paragraph in (document.subtitle, legend(document), *document.overview.lines):
+        lines += [rf"\noindent {escape(paragraph)}\par"] * bool(paragraph)
+    for sheet in pages(document):
+        lines += ["", *_table(sheet)]
+    return "\n".join([*lines, "", r"\relsimend", ""])
+
+
+def escape(text: str) -> str:
+    """Any text, as text."""
+    pieces = _OTHER_SCRIPTS.split(printable(text))
+    result = []
+    for i, piece in enumerate(pieces):
+        if piece and i % 3:
+            points = " ".join(f"{ord(character):04X}" for character in piece)
+            macro = "relsimarabic" if i % 3 == 1 else "relsimtext"
+            result.append(rf"\{macro}{{{piece}}}{{[U+{points}]}}")
+        elif piece:
+            result.append(piece.translate(_ESCAPE).replace("--", "-{}-"))
+    return "".join(result)
+
+
+def _entry(entry: Entry) -> str:
+    text = escape(entry.text.strip())
+    if number := _NUMBER.fullmatch(entry.text):
+        sign, digits, power = number.groups()
+        text = "$-$" * bool(sign) + digits + (rf"$\times 10^{{{int(power)}}}$" if power else "")
+    elif entry.text.startswith(" "):
+        text = rf"\quad {text}"
+    if entry.verdict == "best":
+        return rf"\textbf{{{text}}}"
+    mark = PAPER_MARKS.get(entry.verdict or "")
+    return text + (rf"\textsuperscript{{{escape(mark)}}}" if mark else "")
+
+
+def _table(sheet: Sheet) -> Iterator[str]:
+    columns = "".join(
+        f"p{{{width * _EM_PER_CHARACTER:.1f}em}}" if wraps else "l"
+        for width, wraps in column_widths(sheet)
+    )
+    head = r"\toprule " + " & ".join(map(_breakable, sheet.headings)) + r" \\ \midrule"
+    yield r"{\small\setlength{\tabcolsep}{4pt}\setlength{\LTcapwidth}{\textwidth}"
+    yield rf"\begin{{longtable}}{{{columns}}}"
+    yield rf"\caption{{{escape(sheet.title)}}} \\"
+    yield rf"{head} \endfirsthead"
+    yield rf"{head} \endhead"
+    yield r"\bottomrule \endfoot"
+    for i, row in enumerate(sheet.rows):
+        cells = [_breakable(e.text) if len(e.text) > 24 else _entry(e) for e in row]
+        yield r"\addlinespace " * (i in sheet.breaks) + " & ".join(cells) + r" \\"
+    yield r"\end{longtable}"
+    yield (rf"\noindent {escape(sheet.note)}\par" if sheet.note else "") + "}"
+
+
+def _breakable(text: str) -> str:
+    return re.sub(r"(\\_|,)", r"\1\\allowbreak{}", escape(text)) if len(text) > 20 else escape(text)

@@ -1,0 +1,37 @@
+"""What the LaTeX and Word tables share: their marks, and fitting an A4 page."""
+
+import re
+from collections.abc import Iterator
+
+from relsim.report.document import Document, Sheet
+
+PAPER_MARKS = {"tied": "†", "unreliable": "‡"}
+_LETTERS = "[\u0621-\u065f\u066e-\u06ef\u06fa-\u06ff\u0750-\u077f]"
+#: A run of words that reads from right to left.
+ARABIC = re.compile(f"{_LETTERS}+(?:[ \u060c]+{_LETTERS}+)*")
+
+PAGE_CHARACTERS = 100
+GAP = 2
+_WIDEST = 30
+_WIDEST_HEADING = 20
+
+
+def legend(document: Document) -> str:
+    marks = " The best is in bold, † is tied with it, and ‡ failed in over 5% of the replications."
+    return document.legend + marks if document.legend else ""
+
+
+def column_widths(sheet: Sheet) -> list[tuple[int, bool]]:
+    """Each column's width in characters, and whether some of its text must wrap."""
+    widths = []
+    for i, heading in enumerate(sheet.headings):
+        longest = max((len(row[i].text + row[i].mark) for row in sheet.rows), default=1)
+        width = max(min(longest, _WIDEST), min(len(heading), _WIDEST_HEADING), 1)
+        widths.append((width, max(longest, len(heading)) > width))
+    return widths
+
+
+def pages(document: Document) -> Iterator[Sheet]:
+    """Every table, split where it is wider than the page."""
+    for sheet in document.sheets():
+        yield from sheet.split([width + GAP for width, _ in column_widths(sheet)], PAGE_CHARACTERS)

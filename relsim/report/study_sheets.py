@@ -1,0 +1,169 @@
+"""The tables of a study, laid out as the papers in this field lay them out."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+from relsim.base.table import Row
+from relsim.report.digits import distinct, short, with_error
+from relsim.report.document import Entry, Sheet, plain_row
+from relsim.report.study_view import StudyView, evenly
+
+#: With `times: sample`, the order statistics that are shown.
+SHOWN_ORDERS = 10
+_MAX_DESIGN_CHARACTERS = 100
+
+#: The rows of one design: their own key cells, then their figures.
+Lines = Callable[[int, str], Iterable[list[Entry]]]
+
+
+def _figure(row: Row, measure: str, error: str | None = None, marked: bool = False) -> Entry:
+    text = with_error(row[measure], row[f"{error or measure}_mcse"])
+    return Entry(text, row["verdict"] if marked else None)
+
+
+def _by_design(
+    view: StudyView,
+    cases: list[int],
+    title: str,
+    keys: list[str],
+    headings: list[str],
+    lines: Lines,
+) -> Sheet:
+    """Rows grouped by case and design, each of which is named once, on its first row."""
+    designs = view.design_columns()
+    names = view.varying if len(cases) > 1 else []
+    names = names if len(names) <= 2 else ["case"]
+    rows: list[list[Entry]] = []
+    breaks = set()
+    for case in cases:
+        first = len(rows)
+        values = [case if n == "case" else f"{view.cases[case][f'true_{n}']:.10g}" for n in names]
+        for design in view.designs:
+            texts = [_clipped(column[design]) for column in designs.values()]
+            for i, line in enumerate(listed := list(lines(case, design))):
+                if (len(rows) == first and len(view.designs) > 1) or (i == 0 and len(listed) > 1):
+                    breaks.add(len(rows))
+                lead = [v if len(rows) == first else "" for v in values]
+                rows.append(plain_row(*lead, *(text * (i == 0) for text in texts)) + line)
+    leading = [*names, *designs, *keys]
+    breaks = breaks - {0} if len(breaks) < len(rows) else set()
+    return Sheet(title, leading + headings, rows, len(leading), breaks=frozenset(breaks))
+
+
+def _clipped(text: str) -> str:
+    return text if len(text) <= _MAX_DESIGN_CHARACTERS else text[:_MAX_DESIGN_CHARACTERS] + "..."
+
+
+def shown_times(view: StudyView, case: int, design: str) -> list[tuple[list[Entry], list[Row]]]:
+    """The key cells and the estimators' rows at each time that the tables show."""
+    times = view.across("reliability", case, design)
+    if view.results.study["times"] == "sample":
+        picked = evenly(list(enumerate(times, 1)), SHOWN_ORDERS)
+        return [(plain_row(i, short(rows[0]["t"], 3)), rows) for i, rows in picked]
+    texts = distinct([rows[0]["t"] for rows in times])
+    return [(plain_row(text), rows) for text, rows in zip(texts, times, strict=True)]
+
+
+def time_sheets(view: StudyView, case: int) -> list[Sheet]:
+    keys = ["order", "mean t"] if view.results.study["times"] == "sample" else ["t"]
+
+    def estimates(case: int, design: str) -> Iterable[list[Entry]]:
+        for key, rows in shown_times(view, case, design):
+            figures = (_figure(row, "mean", "bias") for row in rows)
+            yield [*key, Entry(short(rows[0]["truth"])), *figures]
+
+    def errors(case: int, design: str) -> Iterable[list[Entry]]:
+        for key, rows in shown_times(view, case, design):
+            yield [*key, *(_figure(row, "mse", marked=True) for row in rows)]
+
+    return [
+        _by_design(view, [case], "Estimated reliability", [*keys, "true"], view.labels, estimates),
+        _by_design(view, [case], "MSE of the estimated reliability", keys, view.labels, errors),
+    ]
+
+
+def parameter_sheets(view: StudyView, case: int) -> list[Sheet]:
+    labels = list(dict.fromkeys(row["estimator"] for row in view.results.parameters[:500]))
+
+    def lines(case: int, design: str) -> Iterable[list[Entry]]:
+        for rows in view.across("parameters", case, design):
+            means = (_figure(row, "mean", "bias") for row in rows)
+            yield [Entry(rows[0]["parameter"]), *means]
+            yield [Entry("  MSE"), *(_figure(row, "mse") for row in rows)]
+
+    title = "Parameter estimates: mean and MSE"
+    return [_by_design(view, [case], title, ["parameter"], labels, lines)] if labels else []
+
+
+def interval_sheets(view: StudyView, case: int) -> list[Sheet]:
+    if not (wanted := view.results.study.get("intervals")):
+        return []
+
+    def lines(case: int, design: str) -> Iterable[list[Entry]]:
+        named = [(rows[0]["parameter"], rows) for rows in view.across("parameters", case, design)]
+        named += [(f"R({key[-1].text})", rows) for key, rows in shown_times(view, case, design)]
+        for name, rows in named:
+            row = next((row for row in rows if row["coverage"] is not None), rows[0])
+            yield [Entry(name), _figure(row, "coverage"), _figure(row, "width")]
+
+    title = f"{100 * wanted['level']:g}% Wald intervals of the MLE"
+    return [_by_design(view, [case], title, ["of"], ["coverage", "mean width"], lines)]
+
+
+def summary_sheet(view: StudyView, cases: list[int], measure: str) -> Sheet:
+    """`imse`, `iape` or `efficiency`, in each cell that has it."""
+    title = {
+        "imse": "Integrated MSE",
+        "iape": "Integrated absolute percentage error, as a fraction",
+        "efficiency": "Efficiency relative to a simple random sample of the same size",
+    }[measure]
+
+    def lines(case: int, design: str) -> Iterable[list[Entry]]:
+        rows = view.summary(case, design)
+        if measure != "efficiency" or any(row[measure] for row in rows):
+            yield [_figure(row, measure, marked=measure == "imse") for row in rows]
+
+    return _by_design(view, cases, title, [], view.labels, lines)
+
+
+def standings(rows: list[Row]) -> list[str]:
+    """`wins`, `ties`, `worse` or `unreliable` for each estimator. A matched best ties too."""
+    shared = any(row["verdict"] == "tied" for row in rows)
+    names = {"best": "ties" if shared else "wins", "tied": "ties"}
+    return [names.get(row["verdict"]) or row["verdict"] for row in rows]
+
+
+def wins_sheet(view: StudyView) -> Sheet:
+    cells = [(case, design) for case in view.cases for design in view.designs]
+    contests = {
+        table: [standings(rows) for cell in cells for rows in view.across(table, *cell)]
+        for table in ("summary", "reliability")
+    }
+    rows = []
+    for i, label in enumerate(view.labels):
+        shares = []
+        for table, outcomes in contests.items():
+            counts = Counter(outcome[i] for outcome in outcomes)
+            for standing in ("wins", "ties"):
+                share = f"{counts[standing] / len(outcomes):.0%}"
+                shares.append(f"{counts[standing]} ({share})" if table == "summary" else share)
+        rows.append(plain_row(label, *shares))
+    note = (
+        f"By IMSE in {len(cells):,} cells, and by MSE in {len(contests['reliability']):,} pairs of "
+        "cell and time. A win beats every rival by more than Monte Carlo error; a tie shares first "
+        "place."
+    )
+    headings = ["estimator", "IMSE wins", "IMSE ties", "MSE wins", "MSE ties"]
+    return Sheet("Share of wins", headings, rows, note=note)
+
+
+def failure_sheets(view: StudyView) -> list[Sheet]:
+    if not any(row["failed"] for row in view.results.summary):
+        return []
+
+    def lines(case: int, design: str) -> Iterable[list[Entry]]:
+        rows = view.summary(case, design)
+        if any(row["failed"] for row in rows):
+            yield plain_row(f"{rows[0]['replications']:,}", *(f"{r['failed']:,}" for r in rows))
+
+    return [_by_design(view, list(view.cases), "Failed replications", ["of"], view.labels, lines)]

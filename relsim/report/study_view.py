@@ -1,0 +1,72 @@
+"""A study's results, indexed by case, design and estimator."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from relsim.base.table import Row
+from relsim.study.results import TABLES, StudyResults
+
+T = TypeVar("T")
+
+
+def evenly(items: Sequence[T], most: int) -> list[T]:
+    """At most `most` of the items, evenly spread, with the first and the last among them."""
+    places = np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round())
+    return [items[int(i)] for i in places]
+
+
+class StudyView:
+    def __init__(self, results: StudyResults) -> None:
+        self.results = results
+        summary = results.summary
+        self.labels: list[str] = list(dict.fromkeys(row["estimator"] for row in summary))
+        #: A summary row of each design and of each case, for their key columns.
+        self.designs: dict[str, Row] = {row["design"]: row for row in summary}
+        self.cases: dict[int, Row] = {row["case"]: row for row in summary}
+        self.parameters = [c.removeprefix("true_") for c in summary.columns if c[:5] == "true_"]
+        self._rows: dict[tuple[str, int, str, str], list[Row]] = defaultdict(list)
+        for table in TABLES:
+            for row in getattr(results, table):
+                self._rows[table, row["case"], row["design"], row["estimator"]].append(row)
+
+    def rows(self, table: str, case: int, design: str, label: str) -> list[Row]:
+        return self._rows.get((table, case, design, label), [])
+
+    def across(self, table: str, case: int, design: str) -> list[list[Row]]:
+        """For each time or parameter of a cell, the row of each estimator that has one."""
+        each = (rows for label in self.labels if (rows := self.rows(table, case, design, label)))
+        return [list(rows) for rows in zip(*each, strict=True)]
+
+    def summary(self, case: int, design: str) -> list[Row]:
+        return self.across("summary", case, design)[0]
+
+    @property
+    def varying(self) -> list[str]:
+        """The parameters that tell the cases apart."""
+        rows = self.cases.values()
+        return [name for name in self.parameters if len({r[f"true_{name}"] for r in rows}) > 1]
+
+    def case_values(self, case: int, names: list[str] | None = None) -> str:
+        row = self.cases[case]
+        return ", ".join(
+            f"{name} = {row[f'true_{name}']:.10g}" for name in names or self.parameters
+        )
+
+    def design_name(self, design: str) -> str:
+        """Shortened where every design is of one kind."""
+        kinds = {label.split()[0] for label in self.designs}
+        return design.split(maxsplit=1)[1] if kinds in ({"srs"}, {"rss"}) else design
+
+    def design_columns(self) -> dict[str, dict[str, str]]:
+        """The key columns that identify a design, each with its text for every design."""
+        rows = self.designs.items()
+        if all(label == f"srs n={row['n']}" for label, row in rows):
+            keys = ["n"]
+        elif all(label == f"rss m={row['m']} r={row['r']}" for label, row in rows):
+            keys = ["n", "m", "r"]
+        else:
+            keys = ["design"]
+        return {key: {label: str(row[key]) for label, row in rows} for key in keys}
