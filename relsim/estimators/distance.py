@@ -13,7 +13,7 @@ from relsim.distributions.model import Distribution, Model
 from relsim.estimators.estimator import PLOTTABLE, REPRESENTATIVE, Estimates, Estimator, Problem
 from relsim.estimators.likelihood import negative_log_likelihood
 from relsim.estimators.positions import adjusted_ranks, plotting_hazards, plotting_positions
-from relsim.estimators.starts import starting_points
+from relsim.estimators.starts import other_thresholds, starting_points
 from relsim.numerics.arrays import Array, Index, Value, chunks, pick
 from relsim.numerics.jet import total
 from relsim.numerics.optimize import Objective, minimize_from
@@ -26,9 +26,11 @@ class _Optimum(Estimator):
     def estimate(self, problem: Problem) -> Estimates:
         model, samples = problem.model, problem.samples
         objective = self.objective(model, samples.ordered)
-        return Estimates.at_minimum(
-            model, minimize_from(objective, starting_points(model, samples))
-        )
+        found = minimize_from(objective, starting_points(model, samples))
+        if model.threshold is not None:
+            starts = other_thresholds(model, samples.ordered, found.x)
+            found = minimize_from(objective, starts, every=True)
+        return Estimates.at_minimum(model, found)
 
 
 class _Distance(_Optimum):

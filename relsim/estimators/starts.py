@@ -15,6 +15,8 @@ from relsim.numerics.jet import total
 from relsim.numerics.optimize import Objective, lowest, minimize
 
 _ANCHOR_SHARES = (0.0, 0.2, 0.5, 0.8, 1.0)
+# Only a sample this small is likely to have a second optimum, or to mislead the first start.
+_FEW_ROWS = 200
 
 
 def starting_points(model: Model, samples: Samples) -> Iterator[Array]:
@@ -22,6 +24,26 @@ def starting_points(model: Model, samples: Samples) -> Iterator[Array]:
     if model.line:
         return _along_line(model, model.line, samples.ordered)
     return _through_anchors(model, samples.ordered)
+
+
+def other_thresholds(model: Model, ordered: Samples, point: Array) -> Iterator[Array]:
+    """`point`, then lines that start the support in the gaps around it and before the data.
+
+    A value that falls outside the support stops pulling on the fit, so a distance between CDFs
+    has a local minimum in each of several gaps.
+    """
+    yield point
+    line, y = model.line, ordered.log_times
+    assert line
+    location, slope = line.from_theta(model.with_coordinates(point).theta)
+    gaps = np.vstack([y[0] - 1 / (len(y) * slope), (y[1:] + y[:-1]) / 2])
+    outside = (y < location).sum(axis=0)
+    for gap in (0 * outside, *(outside + shift for shift in (-2, -1, 1, 2, 3))):
+        moved = np.take_along_axis(gaps, np.clip(gap, 0, len(y) - 1)[None], axis=0)[0]
+        # Pivot about the median, so that the line still runs through the data.
+        middle = y[len(y) // 2]
+        turned = slope * np.clip((middle - location) / (middle - moved), 0.5, 2)
+        yield model.coordinates(model.free_values(line.to_theta(moved, turned)))
 
 
 def first_failure(samples: Samples) -> Array:
@@ -60,6 +82,8 @@ def _through_anchors(model: Model, ordered: Samples) -> Iterator[Array]:
     pull = np.full(len(guess), 1e-3)
     first = minimize(_tethered(misfit, guess, pull), guess, rough=True).x
     yield first
+    if ordered.rows > _FEW_ROWS:
+        return
     shapes = [i for i, parameter in enumerate(model.free) if parameter.role != "scale"]
     for i, shift in itertools.product(shapes, (-1.5, 1.5)):
         moved = first.copy()

@@ -69,25 +69,28 @@ def minimize(objective: Objective, start: Array, rough: bool = False) -> Minimum
     return result
 
 
-def minimize_from(objective: Objective, starts: Iterable[Array]) -> Minimum:
+def minimize_from(objective: Objective, starts: Iterable[Array], every: bool = False) -> Minimum:
     """Minimise from the first start, and from each further one where that did not converge.
 
-    A later minimum counts only if nothing seen before was lower.
+    With `every`, all members try all the starts. A later minimum counts only if nothing seen
+    before was lower.
     """
     starts = iter(starts)
     best = minimize(objective, next(starts))
-    while (again := np.flatnonzero(~best.converged)).size:
+    while (again := np.flatnonzero(~best.converged | every)).size:
         if (start := next(starts, None)) is None:
             break
-        retry = minimize(restrict(objective, again), start[:, again])
-        lower = retry.value < best.value[again] + np.where(retry.converged, 1e-9, 0)
+        retry = minimize(_restrict(objective, again), start[:, again])
+        # Reaching the same value with or without converging, it is the converged one that stays.
+        slack = 1e-9 * (retry.converged.astype(int) - best.converged[again])
+        lower = retry.value < best.value[again] + slack
         best.x[:, again[lower]] = retry.x[:, lower]
         best.value[again[lower]] = retry.value[lower]
         best.converged[again[lower]] = retry.converged[lower]
     return best
 
 
-def restrict(objective: Objective, members: Array) -> Objective:
+def _restrict(objective: Objective, members: Array) -> Objective:
     """The same problems for some members only, numbered from zero."""
     return lambda x, index: objective(x, members[index])
 

@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from scipy import integrate, special
+
+from helpers import columns, problem, solve
+from relsim.estimators.estimator import Status
+from relsim.estimators.registry import parse_estimator
+
+pytestmark = pytest.mark.usefixtures("quiet_numpy")
+LOSSES = [{}, {"loss": "linex", "c": 2}, {"loss": "linex", "c": -1}, {"loss": "entropy", "q": 0.5}]
+
+
+def act(values, weights, loss):
+    weights = weights / weights.sum()
+    if c := loss.get("c"):
+        return -special.logsumexp(-c * values, b=weights) / c
+    power = -loss.get("q", -1)
+    return (weights * values**power).sum() ** (1 / power)
+
+
+@pytest.mark.parametrize("loss", LOSSES, ids=str)
+@pytest.mark.parametrize("prior", ["noninformative", {"beta": {"shape": 2, "rate": 1}}], ids=str)
+@pytest.mark.parametrize("design", [10, {"type": "type2", "n": 20, "failures": 12}], ids=str)
+def test_the_conjugate_form_equals_quadrature(design, prior, loss):
+    block, log_t = problem("burr12", design, 30, ("alpha", "scale")), np.log([[0.7], [1.2], [1.6]])
+    bayes = parse_estimator({"method": "bayes", "prior": prior, **loss})
+    closed, general = block.solve(bayes), bayes.by_quadrature(block)
+    assert closed.ok.all()
+    assert general.ok.all()
+    np.testing.assert_allclose(closed.values, general.values, rtol=1e-5)
+    np.testing.assert_allclose(closed.direct(log_t), general.direct(log_t), rtol=1e-5)
+
+
+@pytest.mark.parametrize("loss", LOSSES, ids=str)
+@pytest.mark.parametrize(
+    "design",
+    [20, {"type": "rss", "m": 3, "r": 5}, {"type": "type1", "n": 25, "quantile": 0.6}],
+    ids=str,
+)
+def test_two_parameters_match_a_dense_grid(design, loss):
+    block = problem("weibull", design, 2)
+    prior = {"shape": {"shape": 2, "rate": 1}, "scale": {"shape": 3, "rate": 2.5}}
+    estimates = solve(block, {"method": "bayes", "prior": prior, **loss})
+    reliability = estimates.reliability(block.model, np.zeros((1, 1)))
+    k, s = np.meshgrid(np.geomspace(0.1, 8, 400), np.geomspace(0.3, 40, 500))
+    for j, x in enumerate(columns(block)):
+        one = block.samples.members([j])
+        h = (x[:, None, None] / s) ** k
+        log_weights = (one.events[..., None] * np.log(k * h) - one.units[..., None] * h).sum(axis=0)
+        if one.ranks is not None:
+            ranks = one.ranks[..., None]
+            log_weights += ((ranks - 1) * np.log(-np.expm1(-h)) - (3 - ranks) * h).sum(axis=0)
+        log_weights += 2 * np.log(k) - k + 3 * np.log(s) - 2.5 * s
+        weights = np.exp(log_weights - log_weights.max()) + 1e-320
+        kept = weights > 1e-30
+        expected = [act(q[kept], weights[kept], loss) for q in (k, s, np.exp(-((1 / s) ** k)))]
+        np.testing.assert_allclose(
+            [*estimates.values[:, j], reliability[0, j]], expected, rtol=1e-3
+        )
+
+
+def test_pareto_matches_its_exact_posterior():
+    """With the prior 1/(shape·scale), shape is gamma(n − 1, S) and R beyond the minimum is closed."""
+    block = problem("pareto", 12, 20)
+    estimates, x = solve(block, "bayes"), columns(block)
+    first = x.min(axis=1)
+    s = np.log(x / first[:, None]).sum(axis=1)
+    np.testing.assert_allclose(estimates.values[0], 11 / s, rtol=1e-3)
+    exact = 12 / 13 * (1 + np.log(3 / first) / s) ** -11
+    np.testing.assert_allclose(estimates.direct(np.log([[3.0]]))[0], exact, rtol=1e-3)
+
+
+def test_three_parameters_match_a_dense_grid():
+    block = problem("burr12", 25, 1)
+    prior = {name: {"shape": 4, "rate": 2} for name in ("alpha", "beta", "scale")}
+    a, b, s = np.meshgrid(*[np.geomspace(0.2, 12, 110)] * 3)
+    log_weights = sum(4 * np.log(p) - 2 * p for p in (a, b, s))
+    for x in columns(block)[0]:
+        log_weights += np.log(a * b) + a * np.log(x / s) - (b + 1) * np.log1p((x / s) ** a)
+    expected = [act(q, np.exp(log_weights - log_weights.max()), {}) for q in (a, b, s)]
+    found = solve(block, {"method": "bayes", "prior": prior}).values[:, 0]
+    np.testing.assert_allclose(found, expected, rtol=2e-3)
+
+
+def test_without_failures_only_a_proper_prior_gives_an_estimate():
+    block = problem("exponential", {"type": "type1", "n": 3, "time": 1e-9}, 1)
+    assert solve(block, "bayes").status[0] == Status.NO_FAILURES
+    proper = solve(block, {"method": "bayes", "prior": {"scale": {"shape": 3, "rate": 2}}})
+    mean = integrate.quad(lambda s: np.exp(-1 / s) * 4 * s**2 * np.exp(-2 * s), 0, np.inf)[0]
+    assert proper.values[0, 0] == pytest.approx(1.5, rel=1e-6)
+    assert proper.direct(np.zeros((1, 1)))[0, 0] == pytest.approx(mean, rel=1e-6)

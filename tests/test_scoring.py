@@ -1,0 +1,140 @@
+"""Means, Monte Carlo errors and verdicts."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import relsim
+from helpers import critical, study
+from relsim.estimators.estimator import Estimates, Problem, Status, stream
+from relsim.estimators.likelihood import MLE
+from relsim.study import measures
+from relsim.study.block import Simulator
+from relsim.study.parse import parse_study
+
+pytestmark = pytest.mark.usefixtures("quiet_numpy")
+
+
+def test_every_figure_equals_a_direct_computation_with_failures_left_out():
+    declared = study(
+        distribution="lomax", parameters={"shape": 1.5, "scale": 3}, sample_sizes=30,
+        estimators=["mle", "cdf_ls"], times=list(range(1, 41)), replications=2500,
+    )  # fmt: skip
+    results, plan = relsim.run(declared), parse_study(declared)
+    (cell,), t = plan.cells, np.arange(1.0, 41)[:, None]
+    blocks = [
+        Problem(
+            cell.model,
+            cell.design,
+            cell.design.draw(cell.truth, stream(1, cell.key, 0, i), size),
+            (),
+        )
+        for i, size in enumerate([cell.block_size, 2500 - cell.block_size])
+    ]
+    for i, estimator in enumerate(plan.estimators.values()):
+        shape, scale = np.hstack(
+            [b.solve(estimator).values[:, b.solve(estimator).ok] for b in blocks]
+        )
+        errors = (1 + t / scale) ** -shape - (1 + t / 3) ** -1.5
+        summary, q = results.summary[i], (errors**2).mean(axis=0)
+        assert 0 < summary["failed"] == 2500 - len(shape)
+        assert [summary["imse"], summary["imse_mcse"]] == pytest.approx([q.mean(), stats.sem(q)])
+        rows = [*results.reliability[40 * i : 40 * (i + 1)], *results.parameters[2 * i : 2 * i + 2]]
+        for row, e in zip(rows, [*errors, shape - 1.5, scale - 3], strict=True):
+            found = [row[k] for k in ("mean", "bias", "bias_mcse", "mse", "mse_mcse")]
+            expected = [
+                row["truth"] + e.mean(),
+                e.mean(),
+                stats.sem(e),
+                np.mean(e**2),
+                stats.sem(e**2),
+            ]
+            assert found == pytest.approx(expected, rel=1e-6)
+
+
+def test_reported_mcses_match_the_spread_over_seeds():
+    runs = [relsim.run(study(seed=seed, replications=400), workers=1) for seed in range(300)]
+    for table, measure in (("summary", "imse"), ("reliability", "bias"), ("reliability", "mse")):
+        rows = [getattr(run, table)[1] for run in runs]
+        spread = np.std([row[measure] for row in rows], ddof=1)
+        reported = np.sqrt(np.mean([row[f"{measure}_mcse"] ** 2 for row in rows]))
+        assert abs(spread / reported - 1) < critical(3) / np.sqrt(2 * len(runs))
+
+
+def test_equally_good_methods_are_rarely_told_apart():
+    """Two bootstrap corrections that differ only in their random numbers."""
+    twins = [
+        {"method": "bootstrap", "resamples": 10, "of": of, "label": of} for of in ("mle", "mom")
+    ]  # for the exponential, mle and mom are the same estimator
+    declared = study(
+        distribution="exponential", parameters={"scale": 1}, estimators=twins, sample_sizes=10
+    )
+    first_is_worse = [
+        relsim.run(declared | {"seed": seed, "replications": 300}, workers=1).summary[0]["verdict"]
+        == "worse"
+        for seed in range(300)
+    ]
+    assert 0 < np.mean(first_is_worse) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 300)
+
+
+def test_methods_that_differ_only_by_rounding_are_tied():
+    declared = study(
+        distribution="exponential", parameters={"scale": 1}, estimators=["mle", "mom", "lmoments"]
+    )
+    results = relsim.run(declared)
+    assert {row["verdict"] for row in results.summary + results.reliability} == {"best", "tied"}
+
+
+def verdicts_of(*errors_and_failures):
+    """The IMSE verdicts of made-up estimators, each given as (errors, failed replications)."""
+    plan = parse_study(study(times=1, replications=1000))
+    simulator, truth = Simulator(plan, plan.cells[0]), np.exp(-(0.5**1.5))
+    estimates = [
+        Estimates(
+            np.where(np.arange(1000) < failed, Status.OUTSIDE, Status.OK),
+            direct=lambda _, errors=errors: truth + errors[None],
+        )
+        for errors, failed in errors_and_failures
+    ]
+    tally = simulator._score(simulator._draw(0, 0, 1000), estimates)
+    return measures.verdicts(tally, measures.mse(tally).value[:, measures.INTEGRATED], -1), tally
+
+
+def test_a_method_that_fails_in_over_five_percent_cannot_win():
+    noise = np.random.default_rng(0).normal(0, 0.1, 1000)
+    assert verdicts_of((noise / 9, 51), (noise, 50), (2 * noise, 0))[0] == [
+        "unreliable",
+        "best",
+        "worse",
+    ]
+
+
+def test_one_huge_error_does_not_make_the_worst_method_tied():
+    noise = np.random.default_rng(0).normal(0, 0.1, 1000)
+    verdicts, tally = verdicts_of((noise, 0), (np.append(2 * noise[:-1], 1e4), 0))
+    assert verdicts == ["best", "worse"]
+    assert measures.unsettled(tally)[:, measures.INTEGRATED].tolist() == [False, True]
+
+
+def test_verdicts_follow_the_paired_test_with_its_correction():
+    rng, seen = np.random.default_rng(3), set()
+    for _ in range(40):
+        errors = rng.normal(0, 0.1, (4, 1000)) * [[1], [1.02], [1.05], [1.08]]
+        losses = errors**2
+        losses[1, :30] = np.nan
+        best = np.nanmean(losses, axis=1).argmin()
+        gaps = losses - losses[best]
+        z = np.nanmean(gaps, axis=1) / stats.sem(gaps, axis=1, nan_policy="omit")
+        expected = np.where(z > stats.norm.ppf(1 - 0.05 / 3), "worse", "tied").tolist()
+        expected[best] = "best"
+        assert verdicts_of(*zip(errors, [0, 30, 0, 0], strict=True))[0] == expected
+        seen |= set(expected)
+    assert seen == {"best", "tied", "worse"}
+
+
+def test_an_estimator_that_always_fails_has_empty_figures():
+    results = relsim.run(study(sample_sizes=None, designs={"type": "type1", "n": 5, "time": 1e-12}))
+    row = results.summary[0]
+    assert (row["estimator"], row["failed"]) == (MLE.method, 500)
+    assert (row["imse"], row["rank"], row["verdict"]) == (None, None, "unreliable")
+    assert "no unit failed" in results.warnings[0]
