@@ -1,5 +1,6 @@
 """How time and memory grow with the job, and shrink with workers."""
 
+import compileall
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -53,6 +54,8 @@ def memory() -> Iterator[Result]:
 
 
 def startup() -> Iterator[Result]:
+    # pip compiled SciPy when it installed it; a checkout has not had that.
+    compileall.compile_dir(CONFIGS.parent / "relsim", quiet=1)
     with TemporaryDirectory() as folder:
         flags = ["--replications", 1_000, "--quiet", "--out", folder]
         run, fit, scipy = seconds(

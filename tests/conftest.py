@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from helpers import SHARED_DATA
 from hypothesis import HealthCheck, settings
 
-from helpers import SHARED_DATA
 from relsim.cli import main
 from relsim.numerics.arrays import keep_freed_memory
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from helpers import columns, problem, solve
 from scipy import integrate, special
 
-from helpers import columns, problem, solve
 from relsim.estimators.estimator import Status
 from relsim.estimators.registry import parse_estimator
 
@@ -60,7 +60,7 @@ def test_two_parameters_match_a_dense_grid(design, loss):
 
 
 def test_pareto_matches_its_exact_posterior():
-    """With the prior 1/(shape·scale), shape is gamma(n − 1, S) and R beyond the minimum is closed."""
+    """With the prior 1/(shape·scale), shape is gamma(n − 1, S), and R has a closed form."""
     block = problem("pareto", 12, 20)
     estimates, x = solve(block, "bayes"), columns(block)
     first = x.min(axis=1)

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-
 from helpers import FORMULA_WEIBULL, TRUTHS, problem, solve
+
 from relsim.designs.registry import DESIGNS
 from relsim.distributions.model import Distribution
 from relsim.estimators.registry import METHODS, suitable_methods

@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
+from helpers import SCIPY, TRUTHS, problem, solve
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import SCIPY, TRUTHS, problem, solve
 from relsim.distributions.family import Family
 from relsim.distributions.registry import FAMILIES, parse_family
 from relsim.estimators.likelihood import search_likelihood

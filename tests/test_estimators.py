@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 import pytest
+from helpers import SCIPY, TRUTHS, columns, problem, solve
 from scipy import optimize, special, stats
 
-from helpers import SCIPY, TRUTHS, columns, problem, solve
 from relsim.estimators.estimator import Status, stream
 from relsim.estimators.registry import parse_estimator
 

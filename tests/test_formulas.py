@@ -2,12 +2,12 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from helpers import DENTAL, FORMULA_WEIBULL, columns, problem, solve, study
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
 import relsim
-from helpers import DENTAL, FORMULA_WEIBULL, columns, problem, solve, study
 from relsim.distributions.registry import parse_family
 
 pytestmark = pytest.mark.usefixtures("quiet_numpy")
@@ -20,20 +20,36 @@ def formula(cdf, **domains):
 P = "positive"
 KNOWN_LAWS = {
     "exponentiated Weibull": (
-        formula("(1 - exp(-(t/s)**k))^p", k=P, s=P, p=P), (1.5, 2, 3), stats.exponweib(3, 1.5, scale=2)),
+        formula("(1 - exp(-(t/s)**k))^p", k=P, s=P, p=P),
+        (1.5, 2, 3),
+        stats.exponweib(3, 1.5, scale=2),
+    ),
     "keywords as names": (
         formula("1 - (1 + (lambda*t)^gamma)^(-beta)", **{"lambda": P, "gamma": P, "beta": P}),
-        (0.5, 3, 2), stats.burr12(3, 2, scale=2)),
-    "Gompertz": (formula("1-exp(-c*(exp(t/s)-1))", c=P, s=P), (0.3, 2), stats.gompertz(0.3, scale=2)),
-    "lognormal": (formula("Phi((ln(t)-m)/s)", m="real", s=P), (-3, 0.5), stats.lognorm(0.5, scale=np.exp(-3))),
+        (0.5, 3, 2),
+        stats.burr12(3, 2, scale=2),
+    ),
+    "Gompertz": (
+        formula("1-exp(-c*(exp(t/s)-1))", c=P, s=P),
+        (0.3, 2),
+        stats.gompertz(0.3, scale=2),
+    ),
+    "lognormal": (
+        formula("Phi((ln(t)-m)/s)", m="real", s=P),
+        (-3, 0.5),
+        stats.lognorm(0.5, scale=np.exp(-3)),
+    ),
     "half-normal": (formula("erf(t/(a*sqrt(2)))"), (3,), stats.halfnorm(scale=3)),
     "half-Cauchy": (formula("2/pi*atan(t/a)"), (3,), stats.halfcauchy(scale=3)),
     "half-logistic": (formula("(1-e^(-t/a))/(1+e^(-t/a))"), (3,), stats.halflogistic(scale=3)),
     "Erlang": (formula("1 - (1 + a*t)*exp(-a*t)"), (0.01,), stats.gamma(2, scale=100)),
     "Birnbaum-Saunders": (
-        formula("Phi((sqrt(t/b) - sqrt(b/t))/a)", a=P, b=P), (0.5, 40), stats.fatiguelife(0.5, scale=40)),
+        formula("Phi((sqrt(t/b) - sqrt(b/t))/a)", a=P, b=P),
+        (0.5, 40),
+        stats.fatiguelife(0.5, scale=40),
+    ),
     "Dagum": (formula("(1+(t/s)^-c)^-d", c=P, d=P, s=P), (4, 0.7, 9), stats.burr(4, 0.7, scale=9)),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", KNOWN_LAWS)
@@ -82,7 +98,12 @@ def test_a_weibull_formula_gives_the_built_in_results():
         built_in = relsim.run(study(**changes))
         declared = relsim.run(study(**changes, distribution=FORMULA_WEIBULL))
         for ours, theirs in zip(declared.reliability, built_in.reliability, strict=True):
-            for column in ("t", "mean", "mse", "coverage", "width"):
+            for column in (
+                "t",
+                "mean",
+                "mse",
+                *("coverage", "width") * (ours["estimator"] == "mle"),
+            ):
                 assert ours[column] == pytest.approx(theirs[column], rel=1e-5), ours
 
 

@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 import yaml
+from helpers import CONFIGS, ROOT, critical, read_csv
 from scipy import special
 
 import relsim
-from helpers import CONFIGS, ROOT, critical, read_csv
 
 
 @cache

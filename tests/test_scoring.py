@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from helpers import critical, study
 from scipy import stats
 
 import relsim
-from helpers import critical, study
 from relsim.estimators.estimator import Estimates, Problem, Status, stream
 from relsim.estimators.likelihood import MLE
 from relsim.study import measures
@@ -29,7 +29,7 @@ def test_every_figure_equals_a_direct_computation_with_failures_left_out():
             cell.design.draw(cell.truth, stream(1, cell.key, 0, i), size),
             (),
         )
-        for i, size in enumerate([cell.block_size, 2500 - cell.block_size])
+        for i, size in enumerate([1000, 1000, 500])
     ]
     for i, estimator in enumerate(plan.estimators.values()):
         shape, scale = np.hstack(

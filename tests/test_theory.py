@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from helpers import TRUTHS, columns, critical, problem, solve, study
 from scipy import special, stats
 
 import relsim
-from helpers import TRUTHS, columns, critical, problem, solve, study
 from relsim.distributions.model import Distribution
 from relsim.distributions.registry import FAMILIES
 from relsim.estimators.likelihood import log_likelihood

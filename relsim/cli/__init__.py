@@ -1,5 +1,6 @@
 """Internal: the `relsim` command. Each subcommand imports its libraries only when it runs."""
 
+import gc
 import os
 import signal
 import sys
@@ -51,6 +52,8 @@ def _options(
 def main() -> None:
     # Work is spread over processes, so BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading libraries makes many objects and no garbage. Collecting seldom saves a tenth of it.
+    gc.set_threshold(100_000)
     # A batch system's SIGTERM is handled as Ctrl-C is: Typer turns both into exit status 130.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if hasattr(sys.stdout, "reconfigure"):

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from relsim.distributions.curve import Curve
+from relsim.distributions.extreme_value import fit_extreme_value
 from relsim.distributions.location_scale import LogLocationScale
 from relsim.distributions.shortcuts import Known, Reliability, Theta
-from relsim.distributions.weibull import fit_extreme_value
 from relsim.numerics.arrays import Array, Value
 from relsim.numerics.special import log1mexp, log_gamma, log_sum_exp
 

@@ -14,8 +14,8 @@ from relsim.estimators.estimator import PLOTTABLE, REPRESENTATIVE, Estimates, Es
 from relsim.estimators.likelihood import negative_log_likelihood
 from relsim.estimators.positions import adjusted_ranks, plotting_hazards, plotting_positions
 from relsim.estimators.starts import other_thresholds, starting_points
-from relsim.numerics.arrays import Array, Index, Value, chunks, pick
-from relsim.numerics.jet import total
+from relsim.numerics.arrays import Array, Index, Value, pick
+from relsim.numerics.jet import plain, row_runs, total
 from relsim.numerics.optimize import Objective, minimize_from
 
 
@@ -49,7 +49,7 @@ class _Distance(_Optimum):
 
         def value(x: Sequence[Value], index: Index) -> Value:
             fitted, result = model.with_coordinates(x), 0.0
-            for rows in chunks(ordered.rows, 1):
+            for rows in row_runs(ordered.rows, np.size(plain(x[0])), len(x)):
                 times, *given = (c if c is None else pick(c[rows], index) for c in columns)
                 result = result + self.distance(fitted, np.asarray(times), given)
             return result

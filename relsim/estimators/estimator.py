@@ -79,6 +79,8 @@ class Estimates:
 
     def failing(self, where: Array, status: Status) -> Self:
         """Mark more failures. A sample keeps the first reason it was given."""
+        if not where.any():
+            return self
         return replace(self, status=np.where(self.ok & where, status, self.status))
 
     def reliability(self, model: Model, log_t: Array, clip: bool = True) -> Array:

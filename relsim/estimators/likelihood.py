@@ -13,8 +13,8 @@ from relsim.distributions.registry import FAMILIES
 from relsim.distributions.shortcuts import ProportionalHazard
 from relsim.estimators.estimator import ANY_SCHEME, Estimates, Estimator, Problem, Status
 from relsim.estimators.starts import first_failure, starting_points
-from relsim.numerics.arrays import EVERY, WORKING_SIZE, Array, Index, Value, chunks, pick
-from relsim.numerics.jet import total
+from relsim.numerics.arrays import EVERY, Array, Index, Value, pick
+from relsim.numerics.jet import row_runs, total
 from relsim.numerics.optimize import Minimum, Objective, minimize, minimize_from
 from relsim.numerics.special import log1mexp, log_gamma
 
@@ -23,9 +23,11 @@ Chart = Callable[[Sequence[Value], Index], list[Value]]
 
 def log_likelihood(distribution: Distribution, samples: Samples) -> Value:
     """One value for each sample, without `ranking_constant`."""
-    if samples.rows > WORKING_SIZE:
-        parts = chunks(samples.rows, 1)
-        return sum(log_likelihood(distribution, samples.select_rows(part)) for part in parts)
+    runs = row_runs(samples.rows, samples.count, len(distribution.theta))
+    return sum(_log_likelihood(distribution, samples.select_rows(run)) for run in runs)
+
+
+def _log_likelihood(distribution: Distribution, samples: Samples) -> Value:
     curve = distribution.at(samples.log_times)
     # How many times each row contributes F(t), and how many times R(t).
     below, above = None, samples.survivors

@@ -20,13 +20,15 @@ from relsim.distributions.general import log_expected_minima
 from relsim.distributions.model import Distribution, Model
 from relsim.estimators.estimator import REPRESENTATIVE, Estimates, Estimator, Problem, Status
 from relsim.estimators.starts import starting_points
-from relsim.numerics.arrays import Array, Index, Value, pick
+from relsim.numerics.arrays import EVERY, Array, Index, Value, chunks, pick
 from relsim.numerics.jet import total
 from relsim.numerics.optimize import lowest, minimize_from
 from relsim.numerics.roots import Inverse
 
 # Shapes from 1e-7 to 9e6. Beyond them the ratios are lost in rounding.
 _SHAPE_RANGE = 16.0
+# About the values that a search holds for each sample, whose moments may need quadrature.
+_SEARCH_VALUES = 400
 
 
 def missing_moment(method: str, order: int, distribution: Distribution) -> list[str]:
@@ -76,15 +78,17 @@ class _Matching(Estimator):
         if [model.free[i].role for i in shapes] == ["shape"]:
             x[shapes[0]] = _inverse(self, model)(observed[-1])
         elif shapes:
-            x[shapes] = self._search(problem, observed, shapes)
+            for part in chunks(x.shape[1], _SEARCH_VALUES):
+                samples = problem.samples.members(part)
+                x[shapes, part] = self._search(model, samples, observed[:, part], shapes)
         if scale:
             at_unit_scale = model.with_coordinates(x).theta
             x[scale[0]] = observed[0] - model.family.log_moment(1, at_unit_scale)
         return Estimates.of(model.values(x), np.isfinite(x).all(axis=0), Status.NO_SOLUTION)
 
-    def _search(self, problem: Problem, observed: Array, unknown: list[int]) -> Array:
+    def _search(self, model: Model, samples: Samples, observed: Array, unknown: list[int]) -> Array:
         """Solve the last len(unknown) equations together, by least squares."""
-        model, first = problem.model, len(observed) - len(unknown)
+        first = len(observed) - len(unknown)
 
         def misfit(part: Sequence[Value], index: Index) -> Value:
             x = [part[unknown.index(i)] if i in unknown else 0.0 for i in range(len(observed))]
@@ -94,13 +98,13 @@ class _Matching(Estimator):
         def with_moments(start: Array) -> Array:
             """The start itself or, where its moments are infinite, a neighbour."""
             steps = itertools.product((1.0, -1.0, 3.0), np.eye(len(unknown))[:, :, None])
-            if np.isfinite(misfit(list(start), slice(None))).all():
+            if np.isfinite(misfit(list(start), EVERY)).all():
                 return start
             return lowest(misfit, [start, *(start + size * unit for size, unit in steps)])
 
-        starts = itertools.islice(starting_points(model, problem.samples), 2)
+        starts = itertools.islice(starting_points(model, samples), 2)
         found = minimize_from(misfit, (with_moments(start[unknown]) for start in starts))
-        residual = misfit(list(found.x), slice(None))
+        residual = misfit(list(found.x), EVERY)
         return np.where(found.converged & (residual < 1e-13), found.x, np.nan)
 
 

@@ -13,7 +13,7 @@ Index: TypeAlias = Array | slice
 
 EVERY = slice(None)
 #: Values per array at which NumPy's call overhead has faded and the cache still helps.
-WORKING_SIZE = 50_000
+WORKING_SIZE = 200_000
 
 
 def pick(value: Value, index: Index) -> Value:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from relsim.numerics.arrays import Array, Value
+from relsim.numerics.arrays import Array, Value, chunks
 
 Key = TypeVar("Key")
 
@@ -146,6 +146,11 @@ def variables(point: Array | Sequence[Value]) -> list[Jet]:
     return [Jet(row, {i: 1.0}, {}) for i, row in enumerate(point)]
 
 
+def row_runs(rows: int, batch: int, variables: int) -> list[slice]:
+    """Cut rows into runs small enough for jets, which hold an array for each derivative."""
+    return chunks(rows, batch * (variables + 1) * (variables + 2) // 4 + 1)
+
+
 def plain(x: Value) -> Value:
     """The value without its derivatives."""
     return x.value if isinstance(x, Jet) else x
@@ -165,16 +170,20 @@ def total(terms: Value, weights: Array | None = None) -> Value:
 
     A term of weight zero counts for nothing, even if it is infinite.
     """
-    shape = np.broadcast_shapes(np.shape(plain(terms)), np.shape(1 if weights is None else weights))
+    shape = np.shape(plain(terms))
+    if weights is None:
+        weights = np.ones((shape[0], 1))
+    shape = (len(weights), max(shape[-1], weights.shape[1]))
 
     def add_up(part: Value) -> Array:
-        if np.shape(part) != shape:
-            part = np.broadcast_to(part, shape)
-        if weights is None:
-            return part.sum(axis=0)
-        result = np.einsum("ij,ij->j", part, weights)
+        if np.ndim(part) < 2:  # the same in every row
+            return np.broadcast_to(part * weights.sum(axis=0), shape[1])
+        # A matrix product is twice as fast as `sum` or `einsum`.
+        result = (
+            weights[:, 0] @ part if weights.shape[1] == 1 else np.einsum("ij,ij->j", part, weights)
+        )
         if np.isnan(result).any():
-            return np.where(weights == 0, 0.0, part * weights).sum(axis=0)
-        return result
+            result = np.where(weights == 0, 0.0, part * weights).sum(axis=0)
+        return result if len(result) == shape[1] else np.broadcast_to(result, shape[1])
 
     return terms.map(add_up) if isinstance(terms, Jet) else add_up(terms)

@@ -9,6 +9,7 @@ from relsim.estimators.estimator import Estimates, Estimator, Problem, Status, s
 from relsim.estimators.likelihood import MLE
 from relsim.estimators.wald import Wald
 from relsim.numerics.arrays import Array
+from relsim.numerics.jet import total
 from relsim.study.plan import Cell, Study
 from relsim.study.tally import POWERS, Tally, add_powers, interval_sums, paired_sums
 
@@ -36,12 +37,12 @@ class Simulator:
     def _draw(self, purpose: int, block: int, replications: int) -> Problem:
         cell = self._cell
         entropy = (self._study.file.seed, cell.key, purpose, block)
-        count = min(cell.block_size, replications - block * cell.block_size)
+        count = min(cell.replications_in(block + 1), replications) - cell.replications_in(block)
         samples = self._design.draw(cell.truth, stream(*entropy), count)
         return Problem(cell.model, self._design, samples, entropy)
 
     def _pilot_errors(self, estimator: Estimator) -> Array:
-        blocks = range(-(-PILOT_REPLICATIONS // self._cell.block_size))
+        blocks = range(self._cell.blocks_for(PILOT_REPLICATIONS))
         problems = (self._draw(_PILOT, block, PILOT_REPLICATIONS) for block in blocks)
         values = [problem.solve(estimator).valid_values for problem in problems]
         return np.hstack(values) - self._cell.free_truth
@@ -63,18 +64,19 @@ class Simulator:
             truth = cell.truth.at(log_t[rows]).reliability
             if fixed is None:
                 tally.targets[:, rows] = np.exp(log_t[rows]).sum(axis=1), truth.sum(axis=1)
-            losses = np.empty((len(truth), methods, count))
+            losses = []
             for i, estimate in enumerate(estimates):
                 errors = (
                     estimate.reliability(cell.model, log_t[rows], self._study.file.clip) - truth
                 )
-                errors[:, ~estimate.ok] = 0.0
-                add_powers(errors, tally.errors[i, rows], tally.peaks[i, rows])
-                squared[i] += np.multiply(errors, errors, out=losses[:, i]).sum(axis=0)
-                relative[i] += (np.abs(errors) * (1 / truth)).sum(axis=0)
+                errors[:, np.flatnonzero(estimate.status)] = 0.0
+                losses.append(add_powers(errors, tally.errors[i, rows], tally.peaks[i, rows]))
+                squared[i] += total(losses[i])
+                relative[i] += total(np.abs(errors, out=errors), 1 / truth)
             if methods > 1:
-                capped += np.fmin(losses, 1.0, out=losses).sum(axis=0)
-                tally.differences[:, rows] = paired_sums(losses, succeeded)
+                bounded = np.fmin(np.stack(losses, axis=1), 1.0)
+                capped += bounded.sum(axis=0)
+                tally.differences[:, rows] = paired_sums(bounded, succeeded)
             if wald:
                 tally.intervals[rows] = interval_sums(
                     wald.reliability(log_t[rows]), truth, problem.solve(MLE).ok

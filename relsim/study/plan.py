@@ -1,6 +1,7 @@
 """A study ready to run: its cells, and the blocks that each is simulated in."""
 
 import json
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,8 +16,9 @@ from relsim.estimators.estimator import Estimator
 from relsim.numerics.arrays import WORKING_SIZE, Array
 from relsim.study.schema import Precision, Quantiles, StudyFile, TimeGrid, TimeList, Times
 
-# Cheap cells gain little from larger blocks, and costly ones would checkpoint too seldom.
-MAX_BLOCK = 2_000
+# A cell starts with small blocks, which spread a short or costly study over workers and
+# checkpoints. It goes on with large ones, in which a long, cheap study spends less on overhead.
+_EARLY_BLOCKS, _EARLY_SIZE, _LATE_SIZE = 10, 1_000, 5_000
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,20 @@ class Cell:
     design: Design
     times: Times
 
-    @property
-    def block_size(self) -> int:
-        return max(1, min(MAX_BLOCK, WORKING_SIZE // self.design.rows))
+    @cached_property
+    def _block_sizes(self) -> tuple[int, int]:
+        fitting = max(1, WORKING_SIZE // self.design.rows)
+        return min(_EARLY_SIZE, fitting), min(_LATE_SIZE, fitting)
+
+    def replications_in(self, blocks: int) -> int:
+        """In the first so many blocks, if all are full."""
+        early, late = self._block_sizes
+        return early * min(blocks, _EARLY_BLOCKS) + late * max(blocks - _EARLY_BLOCKS, 0)
+
+    def blocks_for(self, replications: int) -> int:
+        early, late = self._block_sizes
+        first = min(replications, early * _EARLY_BLOCKS)
+        return math.ceil(first / early) + math.ceil((replications - first) / late)
 
     @cached_property
     def key(self) -> int:

@@ -25,11 +25,11 @@ class Progress:
         return sum(tally.replications for tally in self.tallies)
 
     def blocks_done(self, cell: int) -> int:
-        return self._blocks(cell, self.tallies[cell].replications)
+        return self.study.cells[cell].blocks_for(self.tallies[cell].replications)
 
     def blocks_wanted(self, cell: int) -> int:
         """How many blocks the cell will have had at its end, as far as can be told now."""
-        return self._blocks(cell, self._replications_wanted(cell))
+        return self.study.cells[cell].blocks_for(self._replications_wanted(cell))
 
     def finished(self, cell: int) -> bool:
         return self.tallies[cell].replications >= self._replications_wanted(cell)
@@ -47,9 +47,6 @@ class Progress:
             done += tally.replications * cell.design.rows
             expected += self._replications_wanted(i) * cell.design.rows
         return done, expected
-
-    def _blocks(self, cell: int, replications: int) -> int:
-        return -(-replications // self.study.cells[cell].block_size)
 
     def _replications_wanted(self, cell: int) -> int:
         most, goal = self.study.max_replications, self.study.precision

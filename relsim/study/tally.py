@@ -48,14 +48,19 @@ class Tally:
         return Tally(**merged | {"peaks": np.maximum(self.peaks, other.peaks)})
 
 
-def add_powers(errors: Array, sums: Array, peaks: Array) -> None:
-    """Fill `sums` (quantities, POWERS) and `peaks` from errors (quantities, batch)."""
+def add_powers(errors: Array, sums: Array, peaks: Array) -> Array:
+    """Fill `sums` (quantities, POWERS) and `peaks` from errors (quantities, batch).
+
+    Returns the squared errors.
+    """
     squares = errors * errors
     cubes = squares * errors
-    sums[:, 0], sums[:, 1], sums[:, 2] = errors.sum(axis=1), squares.sum(axis=1), cubes.sum(axis=1)
-    sums[:, 3] = np.einsum("ij,ij->i", squares, squares)
-    sums[:, 4] = np.einsum("ij,ij->i", cubes, cubes)
+    sums[:, 0] = errors.sum(axis=1)
+    pairs = (errors, errors), (squares, errors), (squares, squares), (cubes, cubes)
+    for column, pair in enumerate(pairs, 1):
+        np.vecdot(*pair, out=sums[:, column])
     peaks[:] = squares.max(axis=1)
+    return squares
 
 
 def paired_sums(losses: Array, succeeded: Array) -> Array:
