@@ -30,10 +30,7 @@ class Intervals:
 def wald_intervals(wanted: Quantities, samples: Samples, values: Array, level: float) -> Intervals:
     model = wanted.model
     wald, x = Wald(model, samples, values, level), variables(model.coordinates(values))
-    bounds = np.full((len(wanted), 2), np.nan)
-    for i in range(len(wanted)):
-        if isinstance(quantity := wanted.one(i, x), Jet):
-            bounds[i] = wald.bounds(quantity).ravel()
+    bounds = np.vstack([wald.bounds(wanted.part(rows, x))[..., 0].T for rows in wanted.groups])
     # If the tail may be too heavy to have a mean, no finite bound on the mean is honest.
     tail = model.family.tail_index(wald.fitted.theta)
     if isinstance(tail, Jet) and wald.bounds(np.log(tail))[0, 0] <= 0:

@@ -7,6 +7,7 @@ import numpy as np
 
 from relsim.distributions.model import Model
 from relsim.numerics.arrays import Array, Value
+from relsim.numerics.jet import total
 
 PERCENTILES = (0.1, 0.5)
 
@@ -38,23 +39,43 @@ class Quantities:
     def mean(self) -> int:
         return int(self.percentiles.stop)
 
+    @property
+    def groups(self) -> list[slice]:
+        """The runs of quantities that one formula gives."""
+        parameters = [slice(i, i + 1) for i in range(len(self.model.free))]
+        return [
+            *parameters,
+            self.reliability,
+            self.hazard,
+            self.percentiles,
+            slice(self.mean, len(self)),
+        ]
+
+    def part(self, rows: slice, x: Sequence[Value]) -> Value:
+        """Rows of one group, (rows, batch), at the coordinates `x`: (batch,) arrays or jets."""
+        fitted, first = self.model.with_coordinates(x), rows.start
+
+        def among(values: Array, group: slice) -> Array:
+            return values[first - group.start : rows.stop - group.start, None]
+
+        if first < len(x):
+            return x[first] + np.zeros((1, 1))
+        if first < self.hazard.start:
+            return fitted.at(among(self.log_times, self.reliability)).log_cumulative_hazard
+        if first < self.percentiles.start:
+            return fitted.at(among(self.log_times, self.hazard)).log_hazard
+        if first < self.mean:
+            return fitted.log_percentile(among(np.array(PERCENTILES), self.percentiles))
+        return self.model.family.log_moment(1, fitted.theta) + np.zeros((1, 1))
+
     def one(self, i: int, x: Sequence[Value]) -> Value:
-        """Quantity `i` at the coordinates `x`, which are (batch,) arrays or jets."""
-        if i < len(x):
-            return x[i]
-        fitted = self.model.with_coordinates(x)
-        if i < self.hazard.start:
-            return fitted.at(self.log_times[i - len(x)]).log_cumulative_hazard
-        if i < self.percentiles.start:
-            return fitted.at(self.log_times[i - self.hazard.start]).log_hazard
-        if i < self.mean:
-            return fitted.log_percentile(PERCENTILES[i - self.percentiles.start])
-        return self.model.family.log_moment(1, fitted.theta)
+        """Shape (batch,)."""
+        return total(self.part(slice(i, i + 1), x))
 
     def at(self, values: Array) -> Array:
         """All of them, (quantities, batch), from the free parameters."""
         x = list(self.model.coordinates(values))
-        return np.array(np.broadcast_arrays(*(self.one(i, x) for i in range(len(self)))))
+        return np.vstack([self.part(rows, x) for rows in self.groups])
 
     def natural(self, unbounded: Array) -> Array:
         """Back to parameters, R, hazards and times. R falls as ln H rises."""

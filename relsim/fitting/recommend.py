@@ -65,7 +65,7 @@ def recommend(
         "best": next((row["estimator"] for row in rows if row["verdict"] == "best"), None),
         "tied": [row["estimator"] for row in rows if row["verdict"] == "tied"],
         "summary": rows,
-        "notes": result["notes"] + results.warnings,
+        "notes": result["notes"] + [f"In the simulation: {note}" for note in results.warnings],
     }
 
 

@@ -35,9 +35,10 @@ class Jet:
 
     def chain(self, value: Value, slope: Value, curvature: Value) -> Jet:
         """f(self), given f, f′ and f″ at `self.value`."""
-        bent = _scaled(self.first, curvature)
+        first = _scaled(self.first, slope)
+        bent = first if curvature is slope else _scaled(self.first, curvature)
         second = {(i, j): bent[i] * d for i in bent for j, d in self.first.items() if i <= j}
-        return Jet(value, _scaled(self.first, slope), _sum(second, _scaled(self.second, slope)))
+        return Jet(value, first, _sum(second, _scaled(self.second, slope)))
 
     def gradient(self, variables: int) -> Array:
         """Shape (variables, *value's shape)."""

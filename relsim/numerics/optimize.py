@@ -14,7 +14,7 @@ Objective = Callable[[Sequence[Value], Index], Value]
 
 MAX_ITERATIONS = 150
 # The last step is taken without another evaluation, and leaves an error of about its square.
-_STEP_TOLERANCE = 1e-4
+_STEP_TOLERANCE = 3e-4
 # Curvature beyond this means that doubles can no longer resolve the variable.
 _MAX_CURVATURE = 1e26
 
@@ -43,7 +43,7 @@ def minimize(objective: Objective, start: Array, rough: bool = False) -> Minimum
         size = np.abs(step).max(axis=0)
         noise = 1e-13 * np.abs(value)
         short = (np.abs(step) < _STEP_TOLERANCE + 1e-9 * np.abs(x)).all(axis=0)
-        converged = convex & short & (gain < 1e-6 + noise)
+        converged = convex & short & (gain < 1e-5 + noise)
         if rough:
             converged = convex & (size < 0.2) & (gain < 0.1)
         # Long steps that gain nothing follow a ridge towards a limit at infinity.

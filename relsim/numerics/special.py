@@ -27,18 +27,17 @@ def normal_quantile(p: float) -> float:
 def log1mexp(x: Value) -> Value:
     """ln(1 − eˣ) for x ≤ 0."""
     shape = np.shape(plain(x))
-    v = np.atleast_1d(plain(x))
+    v = np.ravel(plain(x))
     power = np.exp(v)
     rest = 1 - power
     # expm1 and log1p cost twice what exp and log do, so they mend only the ends that need them.
-    if (near := v > -1e-2).any():
-        rest[near] = -np.expm1(v[near])
+    near, far = np.flatnonzero(v > -1e-3), np.flatnonzero(v < -7)
+    rest[near] = -np.expm1(v[near])
     value = np.log(rest)
-    if (far := v < -5).any():
-        value[far] = np.log1p(-power[far])
+    value[far] = np.log1p(-power[far])
     if not isinstance(x, Jet):
         return value.reshape(shape)
-    slope = (-power / rest).reshape(shape)
+    slope = (power / -rest).reshape(shape)
     return x.chain(value.reshape(shape), slope, slope / rest.reshape(shape))
 
 

@@ -64,7 +64,7 @@ class Document:
     #: How to read the figures in the tables.
     legend: str
     warnings: list[str]
-    #: The tables that sum up, and those with all the detail.
+    #: The tables that sum up, the most telling last, and those with all the detail.
     overview: Section
     details: list[Section]
     #: A study file that reproduces the results.
@@ -72,7 +72,7 @@ class Document:
 
     def sheets(self) -> Iterator[Sheet]:
         """Every table, each titled so that it can stand alone."""
-        yield from self.overview.sheets
+        yield from reversed(self.overview.sheets)
         for section in self.details:
             yield from (replace(s, title=f"{s.title}. {section.title}") for s in section.sheets)
 

@@ -28,6 +28,8 @@ _ESCAPE = str.maketrans(_ESCAPES)
 _OTHER_SCRIPTS = re.compile(f"({ARABIC.pattern})|([^ -~\nÀ-ÖØ-öø-ÿ±†‡]+)")
 _NUMBER = re.compile(r"(-?)([\d.]+(?:\(\d\))?)(?:e([-+]\d+))?")
 _EM_PER_CHARACTER = 0.53
+_PAGE_CHARACTERS = 100
+_LONG = 20
 
 
 def to_latex(document: Document) -> str:
@@ -35,7 +37,7 @@ def to_latex(document: Document) -> str:
     lines.append(rf"\section*{{{escape(document.title)}}}")
     for paragraph in (document.subtitle, legend(document), *document.overview.lines):
         lines += [rf"\noindent {escape(paragraph)}\par"] * bool(paragraph)
-    for sheet in pages(document):
+    for sheet in pages(document, _PAGE_CHARACTERS):
         lines += ["", *_table(sheet)]
     return "\n".join([*lines, "", r"\relsimend", ""])
 
@@ -80,11 +82,15 @@ def _table(sheet: Sheet) -> Iterator[str]:
     yield rf"{head} \endhead"
     yield r"\bottomrule \endfoot"
     for i, row in enumerate(sheet.rows):
-        cells = [_breakable(e.text) if len(e.text) > 24 else _entry(e) for e in row]
+        cells = [_breakable(e.text) if len(e.text) > _LONG else _entry(e) for e in row]
         yield r"\addlinespace " * (i in sheet.breaks) + " & ".join(cells) + r" \\"
     yield r"\end{longtable}"
     yield (rf"\noindent {escape(sheet.note)}\par" if sheet.note else "") + "}"
 
 
 def _breakable(text: str) -> str:
-    return re.sub(r"(\\_|,)", r"\1\\allowbreak{}", escape(text)) if len(text) > 20 else escape(text)
+    """Long text, ragged right, with places to break in any long run of it."""
+    if len(text) <= _LONG:
+        return escape(text)
+    pieces = re.sub(r"([!-~]{10})(?=[!-~]{4})", "\\1\0", printable(text)).split("\0")
+    return r"\rightskip=0pt plus 1fil " + r"\allowbreak{}".join(map(escape, pieces))

@@ -10,7 +10,6 @@ _LETTERS = "[\u0621-\u065f\u066e-\u06ef\u06fa-\u06ff\u0750-\u077f]"
 #: A run of words that reads from right to left.
 ARABIC = re.compile(f"{_LETTERS}+(?:[ \u060c]+{_LETTERS}+)*")
 
-PAGE_CHARACTERS = 100
 GAP = 2
 _WIDEST = 30
 _WIDEST_HEADING = 20
@@ -31,7 +30,7 @@ def column_widths(sheet: Sheet) -> list[tuple[int, bool]]:
     return widths
 
 
-def pages(document: Document) -> Iterator[Sheet]:
-    """Every table, split where it is wider than the page."""
+def pages(document: Document, characters: int) -> Iterator[Sheet]:
+    """Every table, split where it is wider than so many characters."""
     for sheet in document.sheets():
-        yield from sheet.split([width + GAP for width, _ in column_widths(sheet)], PAGE_CHARACTERS)
+        yield from sheet.split([width + GAP for width, _ in column_widths(sheet)], characters)

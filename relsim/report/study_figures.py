@@ -1,5 +1,6 @@
 """The figures of a study."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -40,15 +41,18 @@ def _shown(shown: int, count: int, noun: str) -> str:
     return f" It shows {shown} of the {count:,} {noun}, evenly spaced." * (shown < count)
 
 
-def _name_ticks(axes: Axes, which: str, names: list[str]) -> None:
+def _name_ticks(axes: Axes, which: str, names: list[str], inches: float = 0) -> None:
     places = evenly(range(len(names)), _MAX_TICKS)
     labels = [brief(names[i]) for i in places]
     if which == "y":
         axes.set_yticks(places, labels)
-    elif sum(map(len, labels)) > 8 * axes.figure.get_figwidth():  # type: ignore[union-attr]
-        axes.set_xticks(places, labels, rotation=45, ha="right", rotation_mode="anchor")
+        return
+    stacked = [re.sub(r",? (?=\w+ ?=)", "\n", label) for label in labels]
+    widest = max(len(line) for label in stacked for line in label.splitlines())
+    if widest * len(labels) <= 10 * inches:
+        axes.set_xticks(places, stacked)
     else:
-        axes.set_xticks(places, labels)
+        axes.set_xticks(places, labels, rotation=45, ha="right", rotation_mode="anchor")
 
 
 def _best_map(view: StudyView) -> Picture:
@@ -75,7 +79,7 @@ def _best_map(view: StudyView) -> Picture:
     for (k, is_best), placed in points.items():
         look = style(k, linestyle="none", markersize=size)
         axes.plot(*zip(*placed, strict=True), **look, fillstyle="full" if is_best else "none")
-    _name_ticks(axes, "x", names[across])
+    _name_ticks(axes, "x", names[across], figure.get_figwidth() - 1.5)
     _name_ticks(axes, "y", names[down])
     axes.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5), title="Best method in each cell")
     if max(columns, rows) <= 60:
@@ -115,11 +119,11 @@ def _imse(view: StudyView) -> Picture:
             axes.set_xticks(evenly(sizes, 6))
             axes.set_xlabel("n")
         else:
-            _name_ticks(axes, "x", [_with_size(view, design) for design in designs])
+            _name_ticks(axes, "x", [_with_size(view, design) for design in designs], 8 / columns)
             axes.tick_params(labelbottom=case in cases[-columns:])
     for unused in grid[len(cases) :]:
         unused.remove()
-    _legend(figure, view)
+    _legend(figure, view, **({} if by_size else {"linestyle": "none"}))
     caption = f"Integrated MSE against the sample size. {_BARS}"
     return finish(figure, "imse", caption + _shown(len(cases), len(view.cases), "cases"))
 

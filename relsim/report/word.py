@@ -14,14 +14,15 @@ from relsim.report.document import Document, Entry, Sheet
 from relsim.report.paper import (
     ARABIC,
     GAP,
-    PAGE_CHARACTERS,
     PAPER_MARKS,
     column_widths,
     legend,
     pages,
 )
 
-_TEXT_WIDTH_CM = 17
+# Wide enough for bold digits in the broad fonts that stand in where Times New Roman is missing.
+_CM_PER_CHARACTER = 0.205
+_PAGE_CHARACTERS = 87
 _RUNS = re.compile(f"({ARABIC.pattern})")
 
 
@@ -30,9 +31,11 @@ def to_word(document: Document) -> bytes:
     file.core_properties.author = file.core_properties.comments = ""
     section = file.sections[0]
     section.page_width, section.page_height = Cm(21), Cm(29.7)
-    section.left_margin = section.right_margin = section.top_margin = section.bottom_margin = Cm(2)
+    section.left_margin = section.right_margin = section.top_margin = section.bottom_margin = Cm(
+        1.5
+    )
     normal, caption = file.styles["Normal"], file.styles["Caption"]
-    normal.font.name, normal.font.size = "Times New Roman", Pt(9)
+    normal.font.name, normal.font.size = "Times New Roman", Pt(8)
     normal.paragraph_format.space_after, normal.paragraph_format.line_spacing = Pt(1), 1
     caption.font.color.rgb, caption.paragraph_format.keep_with_next = RGBColor(0, 0, 0), True
     caption.paragraph_format.space_before, caption.paragraph_format.space_after = Pt(14), Pt(4)
@@ -40,7 +43,7 @@ def to_word(document: Document) -> bytes:
     _write(file.add_heading(level=1), document.title)
     for paragraph in filter(None, (document.subtitle, legend(document), *document.overview.lines)):
         _write(file.add_paragraph(), paragraph)
-    for number, sheet in enumerate(pages(document), 1):
+    for number, sheet in enumerate(pages(document, _PAGE_CHARACTERS), 1):
         _write(file.add_paragraph(style=caption), f"Table {number}. {sheet.title}")
         _add_table(file, sheet)
         if sheet.note:
@@ -64,7 +67,7 @@ def _add_table(file: Any, sheet: Sheet) -> None:
     table = file.add_table(rows=0, cols=len(sheet.headings))
     table.autofit = False
     for column, (width, _) in zip(table.columns, column_widths(sheet), strict=True):
-        column.width = Cm((width + GAP) * _TEXT_WIDTH_CM / PAGE_CHARACTERS + 0.05)
+        column.width = Cm((width + GAP) * _CM_PER_CHARACTER)
     for i, entries in enumerate([list(map(Entry, sheet.headings)), *sheet.rows]):
         row = table.add_row()
         # Border widths are in eighths of a point.

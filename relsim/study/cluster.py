@@ -29,9 +29,11 @@ def cluster(address: str, notify: Callable[[str], None]) -> Iterator[Pool]:
             "install the extra with pip install '.[cluster]' in relsim's source folder"
         ) from None
     # Dask logs tracebacks for faults that are reported below in a sentence.
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    levels = {
+        log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))
+    }
+    for log in levels:
+        log.setLevel(logging.CRITICAL)
     try:
         with _connect(distributed, address) as client:
             _check_workers(client)
@@ -43,7 +45,8 @@ def cluster(address: str, notify: Callable[[str], None]) -> Iterator[Pool]:
     except (OSError, CancelledError, distributed.client.ClosedClientError):
         raise RelsimError(f"lost the scheduler at {quote(address)}; restart it") from None
     finally:
-        logger.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 def _connect(distributed: Any, address: str) -> Any:
