@@ -15,7 +15,12 @@ import relsim
 #: Long enough to be interrupted well before its end, on a machine several times faster too.
 LONG = study(name="long", estimators=["mle", "cdf_ls"], replications=400_000)
 # The same command, but with a checkpoint as soon as there is something to save.
-EAGER = "from relsim.study import checkpoint as c; c.INTERVAL_SECONDS = 0.2; import relsim.cli as m; m.main()"
+EAGER = """
+from relsim import cli
+from relsim.study import checkpoint
+checkpoint.INTERVAL_SECONDS = 0.2
+cli.main()
+"""
 
 
 def csv_files(folder):

@@ -72,7 +72,8 @@ def test_the_latex_compiles_alone_or_in_a_manuscript(reported, tmp_path, engine,
     shutil.copy(folder / "tables.tex", tmp_path)
     (tmp_path / "paper.tex").write_text(
         r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage[margin=2cm]{geometry}"
-        r"\usepackage{lmodern,booktabs,longtable}\begin{document}\input{tables} The end.\end{document}"
+        r"\usepackage{lmodern,booktabs,longtable}"
+        r"\begin{document}\input{tables} The end.\end{document}"
     )
     name = "paper" if included else "tables"
     line = [tool(engine), "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", name]
@@ -166,7 +167,8 @@ def test_damaged_results(cli, reported, change, message):
 
 @given(st.text())
 def test_latex_escaping_leaves_no_command_of_the_users(text):
-    ours = r"\\(text(backslash|asciitilde|asciicircum|less|greater|bar)|d?dag)\{\}|\\[&%$#_{}]|\$\\pm\$"
+    ours = r"\\(text(backslash|asciitilde|asciicircum|less|greater|bar)|d?dag)\{\}"
+        r"|\\[&%$#_{}]|\$\\pm\$"
     rest = re.sub(r"\\relsim(text|arabic)", "", re.sub(ours, "", escape(text)))
     assert not re.search(r"[\\$%&#^_~]", rest)
     assert rest.count("{") == rest.count("}")

@@ -39,6 +39,7 @@ def loaded(tmp_path, content):
         CLEAN.replace("100000", "100_000"),
         CLEAN.replace("[20]", "020"),
         CLEAN.upper(),
+        f"```yaml\n{CLEAN}```\n",
         CLEAN.replace("sample_sizes", "Sample Sizes"),
         CLEAN.replace("sample_sizes: [20]", "designs: {type: SRS, n: 20}"),
         CLEAN.replace("{shape: 1.5, ", "{<<: {shape: 1.5, scale: 9}, "),
@@ -152,9 +153,12 @@ def test_shipped_studies_resolve_stably_and_fit_the_json_schema(cli, path):
             jsonschema.validate(resolved | wrong, schema)
 
 
-WORDS = st.sampled_from(
-    ["method", "type", "label", "of", "weight", "prior", "shape", "scale", "rate", "n", "m", "r", "ranks", "removals", "time", "quantile", "start", "stop", "count", "quantiles", "precision", "max", "cdf", "parameters", "mle", "bayes", "shrinkage", "jackknife", "rss", "srs", "hybrid", "progressive", "sample", "positive", "1e5"]
-)
+VOCABULARY = """
+method type label of weight prior shape scale rate n m r ranks removals time quantile start stop
+count quantiles precision max cdf parameters mle bayes shrinkage jackknife rss srs hybrid
+progressive sample positive 1e5
+"""
+WORDS = st.sampled_from(VOCABULARY.split())
 VALUES = st.recursive(
     WORDS
     | st.none()

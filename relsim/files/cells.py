@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from relsim.base.errors import InputError
+from relsim.base.text import counted
 
 MAX_BYTES = 100 << 20
 MAX_ROWS = 2_000_000
@@ -43,6 +44,11 @@ class Grid:
     delimiter: str | None = None
     #: What was guessed or passed over, for the user to see.
     notes: list[str] = field(default_factory=list)
+
+    def note_skipped(self, kind: str, numbers: list[int]) -> None:
+        listed = ", ".join(map(str, numbers[:5])) + ", ..." * (len(numbers) > 5)
+        if numbers:
+            self.notes.append(f"Skipped {counted(len(numbers), f'{kind} row')} ({listed}).")
 
 
 def filled(cells: Iterable[Cell]) -> list[Cell]:

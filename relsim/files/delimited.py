@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from relsim.base.errors import InputError
-from relsim.base.text import counted, quote
+from relsim.base.text import quote
 from relsim.files.cells import INVISIBLE, Grid, ReadOptions, check_size, looks_like_data
 from relsim.files.numbers import is_number
 
@@ -15,7 +15,7 @@ _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": "
 # These never occur inside a number, so finding one settles the matter.
 _UNMISTAKABLE = "\t;|؛،"
 # A spreadsheet's error, such as #N/A, and an id, such as #12, are data.
-_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|\d+[,;\t])|//|%)')
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|\d+[,;\t])|//|%|```)')
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?(?: \+(?!\S))?)')
 
@@ -28,7 +28,7 @@ def read_delimited(
     given = options.delimiter
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
         given, lines[0] = given or declared[1], ""
-    comments = _blank_comments(lines, is_heading) if re.search("[#%]|//", text) else 0
+    comments = _blank_comments(lines, is_heading) if re.search("[#%`]|//", text) else set()
     delimiter = _NAMED.get(given.lower(), given) if given else _detect(lines, name, options)
     if delimiter and (len(delimiter) != 1 or delimiter in '"\r\n'):
         raise InputError("--delimiter must be one character, or the word tab or space")
@@ -36,20 +36,20 @@ def read_delimited(
         check_size(name, 0, text.count(SPACE) - text.count(2 * SPACE) * 2 + len(lines))
     elif delimiter:
         check_size(name, 0, text.count(delimiter) + len(lines))
-    grid, blank = Grid(name, [], [], delimiter), -comments - bool(declared)
+    grid, blank = Grid(name, [], [], delimiter), []
     for number, row in _split(lines, delimiter, name):
         if "".join(row).strip():
             grid.rows.append(row)
             grid.numbers.append(number)
-        else:
-            blank += 1
-    skipped = ((comments, "comment line"), (blank, "blank row"))
-    grid.notes += [f"Skipped {counted(count, what)}." for count, what in skipped if count > 0]
+        elif number not in comments and not (declared and number == 1):
+            blank.append(number)
+    grid.note_skipped("comment", sorted(comments))
+    grid.note_skipped("blank", blank)
     return grid
 
 
-def _blank_comments(lines: list[str], is_heading: Callable[[str], bool]) -> int:
-    """Empty the comment lines and count them. `# time,status` just above the data is a header."""
+def _blank_comments(lines: list[str], is_heading: Callable[[str], bool]) -> set[int]:
+    """Empty the comment lines; return their numbers. `# time,status` may be a header."""
     marked = [i for i, line in enumerate(lines) if _COMMENT.match(line)]
     first = next((i for i, line in enumerate(lines) if line and not _COMMENT.match(line)), 0)
     if first - 1 in marked[:100] and _has_number(lines[first]):
@@ -62,7 +62,7 @@ def _blank_comments(lines: list[str], is_heading: Callable[[str], bool]) -> int:
             lines[first - 1] = re.sub(r"^# ?(?=\w)", "", heading)
     for i in marked:
         lines[i] = ""
-    return len(marked)
+    return {i + 1 for i in marked}
 
 
 def _fields(line: str) -> list[str]:

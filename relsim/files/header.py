@@ -1,5 +1,6 @@
 """Telling a table's header from the titles above it and the data below."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 
@@ -7,6 +8,7 @@ from relsim.files.cells import Cell, Grid, filled, looks_like_data
 from relsim.files.numbers import is_number
 
 _HEADER_WITHIN = 100
+_UNIT = re.compile(r"[(\[]\D*[)\]]|h|hrs?|hours|sec|seconds|min|minutes|days|years|km|miles|cycles")
 
 
 def find_header(grid: Grid, is_heading: Callable[[str], bool]) -> tuple[list[Cell], int]:
@@ -33,6 +35,12 @@ def find_header(grid: Grid, is_heading: Callable[[str], bool]) -> tuple[list[Cel
 def has_row_names(rows: list[list[Cell]]) -> bool:
     """R's `write.table` gives its row numbers no heading at all."""
     return all(row[0] == str(i) and len(row) == len(rows[0]) for i, row in enumerate(rows[:50], 1))
+
+
+def is_units_row(row: list[Cell]) -> bool:
+    """Such as `(h)` or `hours`, with dashes under the columns that have no unit."""
+    texts = {str(cell).strip().lower() for cell in filled(row)} - {"-"}
+    return bool(texts) and all(map(_UNIT.fullmatch, texts))
 
 
 def _is_data(row: list[Cell], width: int) -> bool:

@@ -7,9 +7,7 @@ from collections.abc import Iterable
 from relsim.files.cells import Cell
 
 # Python's float() reads the digits of any script, so only the punctuation needs translating.
-_PUNCTUATION = str.maketrans(
-    {"−": "-", "’": " ", "'": " ", "٬": " ", "\xa0": " ", "\u202f": " ", "\u2009": " "}
-)
+_PUNCTUATION = str.maketrans("−－＋．，’'٬\xa0\u202f\u2009", "--+.,      ")
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:

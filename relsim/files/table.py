@@ -14,7 +14,7 @@ from relsim.base.errors import InputError
 from relsim.base.text import counted, fold, quote
 from relsim.files.cells import MAX_BYTES, Cell, Grid, ReadOptions, filled
 from relsim.files.delimited import read_delimited
-from relsim.files.header import find_header, has_row_names
+from relsim.files.header import find_header, has_row_names, is_units_row
 from relsim.files.numbers import decimal_mark, is_number, plain_number
 from relsim.files.text import decode, display_name, read_bytes
 from relsim.files.workbook import is_workbook, read_workbook
@@ -144,6 +144,9 @@ def _table(grid: Grid, options: ReadOptions, is_heading: Callable[[str], bool]) 
     if titles := first - bool(header):
         top = quote(" ".join(map(str, filled(grid.rows[0]))))
         grid.notes.append(f"Skipped {counted(titles, 'title row')}, starting with {top}.")
+    if header and first < len(grid.rows) and is_units_row(grid.rows[first]):
+        grid.note_skipped("units", [grid.numbers[first]])
+        first += 1
     rows, numbers = grid.rows[first:], grid.numbers[first:]
     if header and (repeats := rows.count(header)):
         numbers = [number for number, row in zip(numbers, rows, strict=True) if row != header]

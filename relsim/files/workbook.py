@@ -6,7 +6,7 @@ import zipfile
 from typing import Any
 
 from relsim.base.errors import InputError
-from relsim.base.text import counted, fold, join, quote
+from relsim.base.text import fold, join, quote
 from relsim.files.cells import INVISIBLE, Cell, Grid, check_size, looks_like_data
 
 MAX_UNPACKED_BYTES = 500 << 20
@@ -81,19 +81,19 @@ def _column_number(letters: bytes) -> int:
 
 def _grid(sheet: Any, name: str) -> Grid:
     check_size(name, sheet.height, sheet.height * sheet.width)
-    grid, comments = Grid(name, [], []), 0
+    grid, comments, blank = Grid(name, [], []), [], []
     first_row = sheet.start[0] + 1 if sheet.start else 1
     for number, values in enumerate(sheet.to_python(), first_row):
         row = [as_cell(value) for value in values]
         if str(row[0]).startswith("# ") and all(cell == "" for cell in row[1:]):
-            comments += 1
+            comments.append(number)
         elif any(cell != "" for cell in row):
             grid.rows.append(row)
             grid.numbers.append(number)
-    if comments:
-        grid.notes.append(f"Skipped {counted(comments, 'comment row')}.")
-    if blank := sheet.height - comments - len(grid.rows):
-        grid.notes.append(f"Skipped {counted(blank, 'blank row')}.")
+        else:
+            blank.append(number)
+    grid.note_skipped("comment", comments)
+    grid.note_skipped("blank or error", blank)  # an error such as #N/A is read as an empty cell
     return grid
 
 

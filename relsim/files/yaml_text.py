@@ -80,7 +80,8 @@ def parse_yaml(text: str, name: str) -> Any:
 class _Builder:
     def __init__(self, text: str, name: str) -> None:
         self.name = name
-        self.text = text.replace("\xa0", " ")
+        # Text pasted from a web page may bring no-break spaces and a code fence with it.
+        self.text = re.sub(r"(?m)^```\w*$", "", text.replace("\xa0", " "))
         self.events: Iterator[Any] = yaml.parse(
             self.text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)
         )
