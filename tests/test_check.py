@@ -60,6 +60,17 @@ def test_a_typed_wide_table_agrees_and_one_wrong_figure_is_found(check):
     assert [report["figures"][0][key] for key in ("n", "t", "estimator")] == [30, 2, "ls"]
 
 
+@pytest.mark.parametrize("factor", [3, 20, 1000])
+def test_a_wrong_table_is_not_excused_by_its_own_large_errors(check, factor):
+    table = paper("summary")
+    table.loc[table["estimator"] == "ls", ["imse", "imse_mcse"]] *= factor
+    assert check(table.to_csv()).status == 1
+
+
+def test_a_table_of_zeros_proves_nothing(check):
+    assert check("n,estimator,imse\n10,mle,0\n").status == 1
+
+
 def test_printed_digits_and_the_tables_replications_are_allowed_for(check):
     imse = relsim.run(SMALL).summary[0]["imse"]
     table = "n,estimator,imse\n10,mle,{}\n".format
@@ -80,6 +91,8 @@ def test_printed_digits_and_the_tables_replications_are_allowed_for(check):
         ("n,estimator,imse\n10,mel,0.01\n", "did you mean 'mle'"),
         ("n,mle,lss\n10,0.01,0.01\n", "column 'lss' is no key or estimator"),
         ("n,estimator,imse\n10,mle,\n", "no figure to check"),
+        ("n,t,estimator,imse\n10,77,mle,0.01\n", "matches no time"),
+        ("n,estimator,replications,imse\n10,mle,-5,0.01\n", "count of 2 or more"),
         ("n,estimator,value\n10,mle,3\n", "no column has figures"),
     ],
 )

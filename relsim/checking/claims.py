@@ -41,6 +41,12 @@ class Claim:
     mcse: float | None = None
     replications: float | None = None
 
+    def __post_init__(self) -> None:
+        if self.replications is not None and not 2 <= self.replications <= 1e15:
+            raise InputError(f"{self.place}: replications must be a count of 2 or more; mend it")
+        if self.mcse is not None and self.mcse < 0:
+            raise InputError(f"{self.place}: a standard error cannot be negative; mend it")
+
 
 @dataclass
 class Claims:

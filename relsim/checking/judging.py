@@ -80,8 +80,6 @@ def _compare(claim: Claim, row: Row, share: float, critical: float, extra: float
         return {"se": None, "z": None, "limit": None, "status": "inconclusive"}
     ours += extra
     theirs = ours / math.sqrt(share) if claim.mcse is None or extra else claim.mcse
-    if theirs and ours:
-        share = min(share, (ours / theirs) ** 2)
     root_count = math.sqrt(row["successes"] * min(share, 1))
     se = math.hypot(ours, theirs)
     gap = claim.figure.value - value
@@ -93,4 +91,6 @@ def _compare(claim: Claim, row: Row, share: float, critical: float, extra: float
     status = "agree" if abs(z) <= limit else "disagree"
     if row["unsettled"] or not abs(row["mse_skewness"]) / root_count <= _MAX_SKEWNESS:
         status = "inconclusive"
+    if status == "agree" and claim.measure in ("mse", "imse") and claim.figure.value == 0 < value:
+        status = "inconclusive"  # printed with too few digits to say anything
     return {"se": finite(se), "z": finite(z), "limit": finite(limit), "status": status}

@@ -73,10 +73,10 @@ def _cell(keys: dict[str, Printed | str], study: Study) -> int:
         left = [left[i] for i in kept]
     if len(left) > 1:
         names = [f"true_{name}" for name in study.family.names] + ["n", "m", "r"]
-        varying = [n for n in names if len({_key_of(n)(study.cells[i]) for i in left}) > 1]
-        raise KeyedError(
-            f"matches {len(left)} cells of the study; give {join(varying or ['design'])} too"
-        )
+        levels = {name: {_key_of(name)(study.cells[i]) for i in left} for name in names}
+        varying = [name for name in names if len(levels[name]) > 1 and None not in levels[name]]
+        more = join(varying) or f"design, as in '{study.cells[left[0]].design.label}',"
+        raise KeyedError(f"matches {len(left)} cells of the study; give {more} too")
     return left[0]
 
 
@@ -88,6 +88,7 @@ def _address(claim: Claim, index: int, study: Study) -> Address:
         keys.get("estimator", next(iter(study.estimators))), study.estimators, "estimator"
     )
     if claim.measure == "imse":
+        _row_at(keys.get("t"), cell)
         return Address("summary", index, label)
     if "parameter" in keys:
         if not study.estimators[label].has_parameters:
@@ -95,20 +96,22 @@ def _address(claim: Claim, index: int, study: Study) -> Address:
         names = [p.name for p in cell.model.free]
         name = match(keys["parameter"], names, "estimated parameter")
         return Address("parameters", index, label, names.index(name))
-    if not isinstance(t := keys.get("t"), Printed):
-        if cell.time_count > 1:
-            raise KeyedError(
-                f"its {claim.measure} matches several times; give t or parameter too, "
-                "or call the figure imse if it is integrated over the times"
-            )
-        return Address("reliability", index, label)
-    if cell.fixed_times is None:
-        return Address("reliability", index, label)
+    if "t" not in keys and cell.time_count > 1:
+        raise KeyedError(
+            f"its {claim.measure} matches several times; give t or parameter too, "
+            "or call the figure imse if it is integrated over the times"
+        )
+    return Address("reliability", index, label, _row_at(keys.get("t"), cell))
+
+
+def _row_at(t: Printed | str | None, cell: Cell) -> int:
+    if not isinstance(t, Printed) or cell.fixed_times is None:
+        return 0
     rows = _nearest(t, cell.fixed_times.tolist())
     if len(rows) != 1:
         problem = "several times; give more digits" if rows else "no time of its cell; mend the row"
         raise KeyedError(f"t = {t.value:g} matches {problem}")
-    return Address("reliability", index, label, rows[0])
+    return rows[0]
 
 
 def _order_statistics(

@@ -14,7 +14,7 @@ def check_document(results: CheckResults, study: str, table: str) -> Document:
     sheets = [
         _sheet(title, rows[:_WORST])
         for status, title in (
-            ("inconclusive", "Inconclusive, because the MSE has not settled"),
+            ("inconclusive", "Inconclusive: the MSE has not settled, or is printed as 0"),
             ("disagree", "The worst disagreements"),
         )
         if (rows := [row for row in figures if row["status"] == status])
