@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from helpers import columns, problem, solve
+from helpers import columns, problem, solve, study
 from scipy import integrate, special
 
+import relsim
 from relsim.estimators.estimator import Status
 from relsim.estimators.registry import parse_estimator
 
@@ -89,3 +90,39 @@ def test_without_failures_only_a_proper_prior_gives_an_estimate():
     mean = integrate.quad(lambda s: np.exp(-1 / s) * 4 * s**2 * np.exp(-2 * s), 0, np.inf)[0]
     assert proper.values[0, 0] == pytest.approx(1.5, rel=1e-6)
     assert proper.direct(np.zeros((1, 1)))[0, 0] == pytest.approx(mean, rel=1e-6)
+
+
+def test_heavy_censoring_matches_the_exact_weibull_posterior():
+    """With the prior 1/(shape·scale), the scale integrates out."""
+    block = problem("weibull", {"type": "type2", "n": 100, "failures": 5}, 20)
+    estimates, units = solve(block, "bayes"), block.samples.units
+    assert estimates.ok.all()
+    k, found = np.geomspace(1e-3, 60, 4000), estimates.direct(np.log([[0.4]]))[0]
+    for j, x in enumerate(columns(block)):
+        s = (units * (x[:, None] / 0.4) ** k).sum(axis=0)
+        weights = np.exp(4 * np.log(k) + k * np.log(x / 0.4).sum() - 5 * np.log(s))
+        expected = [act(k, weights, {}), act((1 + 1 / s) ** -5, weights, {})]
+        np.testing.assert_allclose([estimates.values[0, j], found[j]], expected, rtol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("family", "parameters", "known", "c"),
+    [("exponential", {"scale": 1000}, [], -1), ("lomax", {"shape": 9, "scale": 1}, "scale", -7)],
+)
+def test_an_infinite_expectation_is_no_estimate_but_leaves_r(family, parameters, known, c):
+    bayes = {"method": "bayes", "loss": "linex", "c": c}
+    results = relsim.run(
+        study(distribution=family, parameters=parameters, known=known, estimators=bayes)
+    )
+    assert results.parameters[0]["mean"] is None
+    assert results.summary[0]["failed"] == 0 < results.summary[0]["imse"]
+    assert "no finite estimate" in results.warnings[0]
+
+
+def test_burr_with_a_known_scale_is_improper_only_if_every_value_exceeds_it():
+    block = problem("burr12", 12, 200, ("scale",), theta=(2, 0.15, 1))
+    beyond = columns(block).min(axis=1) > 1
+    ok = solve(block, "bayes").ok
+    assert beyond.any()
+    assert not ok[beyond].any()
+    assert solve(problem("burr12", 30, 50, ("scale",), theta=(2, 2, 1)), "bayes").ok.all()

@@ -48,6 +48,13 @@ KNOWN_LAWS = {
         (0.5, 40),
         stats.fatiguelife(0.5, scale=40),
     ),
+    "Erlang of order 3": (formula("1 - (1 + a*t + (a*t)^2/2)*exp(-a*t)"), (1,), stats.gamma(3)),
+    "bounded": (formula("1 - (1 - t)^a") | {"support": [0, 1]}, (2.5,), stats.beta(1, 2.5)),
+    "shifted": (
+        formula("1-exp(-((t-g)/b)^a)", a=P, b=P, g="real") | {"support": ["g", "inf"]},
+        (3, 3, 1),
+        stats.weibull_min(3, 1, 3),
+    ),
     "Dagum": (formula("(1+(t/s)^-c)^-d", c=P, d=P, s=P), (4, 0.7, 9), stats.burr(4, 0.7, scale=9)),
 }
 
@@ -81,6 +88,38 @@ def test_starts_come_from_the_data_whatever_the_units(text, shape, unit):
     np.testing.assert_allclose(fitted.values[0][fitted.ok], expected[fitted.ok], rtol=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("cdf", "theta"),
+    [("1-exp(-a/b*(exp(b*t)-1))", (1e5, 1e6)), ("1-exp(-a*t-b*t^2/2)", (5e8, 1e18))],
+)
+def test_a_parameter_is_not_stranded_where_it_has_no_effect(cdf, theta):
+    assert solve(problem(formula(cdf, a=P, b=P), 150, 200, theta=theta), "mle").ok.mean() > 0.97
+
+
+def test_an_estimate_at_which_the_formula_has_no_value_is_a_failure_until_support_is_given():
+    law = formula("1-exp(-((t-g)/b)^a)", a=P, b=P, g=P)
+    declared = study(parameters={"a": 3, "b": 3, "g": 1}, estimators="mps", replications=100)
+    bounded = relsim.run(
+        declared | {"distribution": law | {"support": ["g", "inf"]}, "times": [0.5, 2]}
+    )
+    assert bounded.reliability[0]["truth"] == 1
+    assert bounded.summary[0]["imse"] > 0
+    assert relsim.run(bounded.study) == bounded
+    bare = relsim.run(declared | {"distribution": law, "times": 1.2})
+    assert bare.summary[0]["imse"] > 0
+    assert "declare it" in bare.warnings[0]
+    with pytest.raises(relsim.InputError, match=r"no value at t = 0\.5"):
+        relsim.run(declared | {"distribution": law, "times": 0.5})
+    with pytest.raises(relsim.InputError, match="not 1, where the support ends"):
+        relsim.run(declared | {"distribution": law | {"support": ["g", 3]}})
+
+
+@pytest.mark.parametrize(("power", "depth"), [(100, 3), (2, 17)])
+def test_nested_powers_are_not_multiplied_out(power, depth):
+    inner = "(" * depth + "t" + f"+t)^{power}" * depth
+    assert parse_family(formula(f"1-exp(-a*{inner})")).curve(-9.0, (1.0,)).reliability > 0.99
+
+
 def test_a_weibull_formula_gives_the_built_in_results():
     everywhere = ["mle", "bayes"]
     for designs, methods in [
@@ -98,13 +137,14 @@ def test_a_weibull_formula_gives_the_built_in_results():
         built_in = relsim.run(study(**changes))
         declared = relsim.run(study(**changes, distribution=FORMULA_WEIBULL))
         for ours, theirs in zip(declared.reliability, built_in.reliability, strict=True):
+            rel = 2e-3 if ours["estimator"] == "bayes" else 1e-5  # its grids are laid differently
             for column in (
                 "t",
                 "mean",
                 "mse",
                 *("coverage", "width") * (ours["estimator"] == "mle"),
             ):
-                assert ours[column] == pytest.approx(theirs[column], rel=1e-5), ours
+                assert ours[column] == pytest.approx(theirs[column], rel=rel), ours
 
 
 def test_a_formula_file_fits_data(tmp_path):

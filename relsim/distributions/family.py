@@ -34,6 +34,9 @@ class Family(ABC):
     defaults: Known = MappingProxyType({})
     #: The parameter at which the support begins, if one does.
     threshold: str | None = None
+    #: For a formula, the parameters (or None) at which its support starts and ends. They only
+    #: guide the starting points: without `threshold`, an optimum at the edge is a failure.
+    support_ends: tuple[Any, ...] = ()
 
     @property
     def names(self) -> list[str]:

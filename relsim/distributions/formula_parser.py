@@ -117,6 +117,9 @@ class _Parser:
         exponent = self.power(depth + 1)
         if exponent.is_number and abs(exponent) > MAX_EXPONENT:
             raise KeyedError(f"a constant exponent may be at most {MAX_EXPONENT}")
+        # SymPy would multiply out a whole power of a sum, which can take for ever.
+        if exponent.is_Integer and abs(exponent) > 1 and base.has(sympy.Add):
+            exponent = sympy.Float(exponent)
         return _tame(base**exponent)
 
     def atom(self, depth: int) -> Expression:

@@ -78,7 +78,7 @@ class Program:
             return _fold(operator.add, [self.value(term) for term in e.args])
         if e.is_Mul:
             return _fold(operator.mul, [self.value(factor) for factor in e.args])
-        if e.is_Pow and e.exp.is_Integer:
+        if e.is_Pow and _whole(e.exp):
             power = int(e.exp)
             return Step(lambda x: x**power, (self.value(e.base),))
         if e.is_Pow or e.func in (sympy.exp, Phi):
@@ -94,7 +94,7 @@ class Program:
             return self.value(e.args[0])
         if e.func is Phi:
             return Step(log_normal_cdf, (self.value(e.args[0]),))
-        if e.is_Pow and (not e.exp.is_Integer or _positive(e.base)):
+        if e.is_Pow and (not _whole(e.exp) or _positive(e.base)):
             return Step(operator.mul, (self.log(e.base), self.value(e.exp)))
         if e.is_Mul and (positive := [factor for factor in e.args if _positive(factor)]):
             others = [factor for factor in e.args if factor not in positive]
@@ -115,12 +115,16 @@ class Program:
         return Step(np.log, (self.value(e),))
 
 
+def _whole(e: Expression) -> bool:
+    return bool(e.is_Number) and float(e).is_integer()
+
+
 def _positive(e: Expression) -> bool:
     """Whether the expression is positive wherever it is real."""
     if e.is_Mul or e.is_Add:
         return all(map(_positive, e.args))
     if e.is_Pow:
-        return not e.exp.is_Integer or _positive(e.base)
+        return not _whole(e.exp) or _positive(e.base)
     return e.func in (sympy.exp, Phi) or bool(e.is_Atom and e.is_positive)
 
 

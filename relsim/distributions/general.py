@@ -88,8 +88,9 @@ def _log_expectation(log_values: Value, rate: int) -> Value:
 
 
 def _log_hazard(curve: CurveAt, log_t: Array, theta: Theta) -> Array:
-    """ln H. Rounding can push H below zero early on, and overflow makes it NaN late."""
-    return np.fmin(np.log(np.maximum(-curve(log_t, theta).log_reliability, 0)), np.inf)
+    """ln H. Rounding can push H below zero early on, and overflow makes it NaN or −∞ late."""
+    hazard = -curve(log_t, theta).log_reliability
+    return np.where(hazard > -np.inf, np.log(np.maximum(hazard, 0)), np.inf)
 
 
 @lru_cache(maxsize=32)

@@ -12,10 +12,12 @@ from relsim.base.spec import Real, Spec, choice, match_keys
 from relsim.base.text import join, match
 from relsim.designs.design import Design, Scheme
 from relsim.distributions.model import Distribution, Model
-from relsim.distributions.shortcuts import ProportionalHazard
+from relsim.distributions.registry import FAMILIES
+from relsim.distributions.shortcuts import Limit, ProportionalHazard
 from relsim.estimators.estimator import ANY_SCHEME, Estimates, Estimator, Problem, Status
 from relsim.estimators.likelihood import exposure, is_right_censored
 from relsim.estimators.posterior import GRIDS, Posterior
+from relsim.estimators.starts import first_failure
 from relsim.numerics.arrays import Array, Value, pick
 from relsim.numerics.jet import total
 from relsim.numerics.special import log_gamma, log_sum_exp
@@ -41,8 +43,10 @@ def _priors(given: Any) -> dict[str, GammaPrior]:
         with under(str(name)):
             if isinstance(prior, Mapping):
                 priors[name] = GammaPrior.parse(prior)
-            else:
+            elif isinstance(prior, str):
                 _priors(prior)
+            else:
+                raise KeyedError("name the parameter too, as in {beta: {shape: 2, rate: 1}}")
     return priors
 
 
@@ -102,19 +106,34 @@ class Bayes(Estimator):
             if p.low < 0 and (p.name in priors or self.loss == "entropy"):
                 what = "a gamma prior" if p.name in priors else "entropy loss"
                 raise KeyedError(f"{what} has no meaning for {p.name}, which can be negative")
-        # Towards a limiting family the likelihood levels off, so a prior must hold a parameter.
-        held = {name: 1.0 for name, prior in priors.items() if prior.rate > 0}
-        if model.family.limits({**held, **model.known}):
-            loose = join((p.name for p in model.free if p.name not in held), "and")
+        # A limit whose support starts at a known time is open only to samples wholly beyond that.
+        if any(
+            FAMILIES[limit.family].threshold not in model.known
+            for limit in self._open_limits(model)
+        ):
+            loose = join(
+                p.name for p in model.free if p.name not in priors or not priors[p.name].rate
+            )
             raise KeyedError(
                 f"with noninformative priors on {loose}, the posterior of {model.family.title} "
                 "is improper; bayes needs gamma priors here"
             )
 
+    def _open_limits(self, model: Model) -> list[Limit]:
+        """Limiting families that no prior guards. The likelihood levels off on the way to one."""
+        held = {name: 1.0 for name, prior in self._gamma_priors(model).items() if prior.rate > 0}
+        return model.family.limits({**held, **model.known})
+
     def cautions(self, model: Model, distribution: Distribution) -> list[str]:
         priors, line = self._gamma_priors(model), model.line
         loose = [p for p in model.free if p.role == "scale" and p.low == 0 and p.name not in priors]
-        if not loose or not line or line.slope or model.threshold or self.loss == "linex":
+        if (
+            not loose
+            or not line
+            or line.slope
+            or model.threshold is not None
+            or self.loss == "linex"
+        ):
             return []
         return [
             f"bayes: with a noninformative prior and the shape unknown, posterior moments of "
@@ -155,7 +174,9 @@ class Bayes(Estimator):
         else:
             rate = np.exp((log_gamma(a) - log_gamma(a - c)) / c) / b
         status = np.where(np.broadcast_to(a, b.shape) > 0, Status.OK, Status.NO_POSTERIOR)
-        return Estimates(status, rate[None], reliability)
+        return Estimates(
+            status, np.where((rate > 0) & (rate < np.inf), rate, np.nan)[None], reliability
+        )
 
     def by_quadrature(self, problem: Problem) -> Estimates:
         model, priors = problem.model, self._gamma_priors(problem.model)
@@ -180,17 +201,31 @@ class Bayes(Estimator):
                 ]
             )
 
+        def parameter(values: Array, log_weights: Array) -> Array:
+            """NaN where the expectation is infinite, which the grid would merely cut short."""
+            finite = posterior.captures(self._log_terms(values, log_weights))
+            return np.where(finite, self._act(values, log_weights), np.nan)
+
         values = posterior.summarise(
-            lambda nodes, weights, _: [self._act(nodes[p.name], weights) for p in model.free]
+            lambda nodes, weights, _: [parameter(nodes[p.name], weights) for p in model.free]
         )
-        status = np.where(posterior.captured, Status.OK, Status.NO_POSTERIOR)
-        return Estimates(status, values, reliability)
+        proper = posterior.captured
+        for limit in self._open_limits(model):
+            start = limit.known[str(FAMILIES[limit.family].threshold)]
+            proper = proper & (first_failure(problem.samples) < np.log(start))
+        return Estimates(np.where(proper, Status.OK, Status.NO_POSTERIOR), values, reliability)
 
     def _act(self, quantity: Array, log_weights: Array) -> Array:
         """The estimate with least expected loss, from a quantity's values at the nodes."""
         if self.loss == "squared":
             return total(quantity, np.exp(log_weights))
-        c, scaled = self._constant, quantity if self.loss == "linex" else np.log(quantity)
-        terms = np.where(log_weights > -700, log_weights - c * scaled, -np.inf)
-        action = -log_sum_exp(terms) / c
+        action = -log_sum_exp(self._log_terms(quantity, log_weights)) / self._constant
         return action if self.loss == "linex" else np.exp(action)
+
+    def _log_terms(self, quantity: Array, log_weights: Array) -> Array:
+        """The log of each node's share in the expectation that the loss calls for."""
+        power = 1.0 if self.loss == "squared" else -self._constant
+        terms = log_weights + power * (
+            quantity if self.loss == "linex" else np.log(np.abs(quantity))
+        )
+        return np.where(log_weights > -700, terms, -np.inf)

@@ -36,6 +36,7 @@ class Status(IntEnum):
     OUTSIDE = 5
     NO_RESAMPLES = 6
     NO_POSTERIOR = 7
+    NO_CURVE = 8
 
 
 REASONS = {
@@ -46,6 +47,7 @@ REASONS = {
     Status.OUTSIDE: "the estimate lies outside the parameter space",
     Status.NO_RESAMPLES: "the resamples could not be fitted",
     Status.NO_POSTERIOR: "the posterior is improper, or too diffuse to integrate",
+    Status.NO_CURVE: "the fitted formula is undefined; if its support is bounded, declare it",
 }
 
 
@@ -55,6 +57,7 @@ class Estimates:
 
     status: Array  # (batch,)
     #: The free parameters, (free, batch). None from a method that estimates R(t) alone.
+    #: Beside `direct`, a parameter may be NaN in a sample that is otherwise fine.
     values: Array | None = None
     #: R̂ itself, from a method that does not plug its parameters in.
     direct: Reliability | None = None
@@ -110,7 +113,7 @@ class Problem:
         if estimator.key not in self._solved:
             with np.errstate(all="ignore"):
                 estimates = estimator.estimate(self)
-                if estimates.values is not None:
+                if estimates.values is not None and not estimates.direct:
                     outside = ~self.model.contains(estimates.values)
                     estimates = estimates.failing(outside, Status.OUTSIDE)
             if self.samples.failed is not None and not estimates.ok.all():
@@ -145,7 +148,7 @@ class Estimator(Spec):
         """Raise `KeyedError`, with the reason, if the method has no meaning here."""
         if design.scheme not in self.schemes:
             raise KeyedError(f"{self.method} has no sound meaning for {design.scheme.value}")
-        if self.has_parameters and design.rows < len(model.free):
+        if self.has_parameters and self.needs_failures and design.rows < len(model.free):
             raise KeyedError(
                 f"{self.method} needs {len(model.free)} observed lifetimes or more, "
                 "one for each unknown parameter"

@@ -1,18 +1,19 @@
 """Posterior distributions of a block, as weighted nodes."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 
 import numpy as np
 
 from relsim.designs.samples import Samples
 from relsim.distributions.model import Distribution, Model
+from relsim.distributions.shortcuts import Line
 from relsim.estimators.likelihood import below_first_failure, charted, log_likelihood
 from relsim.estimators.starts import first_failure, starting_points
-from relsim.numerics.arrays import EVERY, Array, Index, Value, chunks
+from relsim.numerics.arrays import EVERY, Array, Index, Value, chunks, pick
 from relsim.numerics.jet import variables
-from relsim.numerics.linear import cholesky, solve_upper
+from relsim.numerics.linear import cholesky, solve_lower, solve_upper
 from relsim.numerics.optimize import minimize_from
 from relsim.numerics.special import log_sum_exp
 
@@ -37,6 +38,10 @@ def _grid(dimensions: int) -> tuple[Array, Array, Array]:
     return _STRETCH * np.sinh(s), np.log(np.cosh(s)).sum(axis=0), distance > radius - spacing
 
 
+#: Maps the grid's variables to the model's coordinates, with the log of the Jacobian.
+Chart = Callable[[Sequence[Value], Index], tuple[Sequence[Value], Value]]
+
+
 class Posterior:
     """Quadrature on a grid centred on each sample's mode and shaped by the curvature there."""
 
@@ -45,29 +50,33 @@ class Posterior:
     ) -> None:
         """`log_prior` is a density in the model's coordinates."""
         self._model, self._samples, self._log_prior = model, samples, log_prior
+        self._chart: Chart = lambda x, _: (x, 0.0)
         starts = starting_points(model, samples)
-        self._chart = None
         if (at := model.threshold) is not None:
-            self._chart = below_first_failure(at, samples)
+            below = below_first_failure(at, samples)
+            self._chart = lambda x, index: (below(x, index), x[at])
             starts = (charted(start, at, first_failure(samples)) for start in starts)
         # The origin serves a sample without failures, from which no start can be read.
-        starts = itertools.chain(starts, [np.zeros((len(model.free), samples.count))])
-        mode = minimize_from(lambda x, index: -self._log_density(x, index), starts)
-        self._mode = mode.x
-        self._root = cholesky(-self._log_density(variables(mode.x), EVERY).hessian(len(mode.x)))
-        self._nodes, log_volumes, rim = _grid(len(mode.x))
-        heights = np.empty(len(rim) * samples.count)
+        found = self._centre(itertools.chain(starts, [np.zeros((len(model.free), samples.count))]))
+        if model.line and len(model.free) == 2 and at is None:
+            found &= self._centre([self._straighten(model.line)])
+        self._nodes, log_volumes, self._rim = _grid(len(model.free))
+        heights = np.empty(len(log_volumes) * samples.count)
         for part in chunks(heights.size, samples.rows):
             nodes, members = np.divmod(np.arange(part.start, part.stop), samples.count)
-            x = mode.x[:, members] + solve_upper(self._root[..., members], self._nodes[:, nodes])
-            heights[part] = np.fmax(self._log_density(list(x), members), -np.inf)
-        self._log_weights = heights.reshape(len(rim), -1)
+            offsets = solve_upper(self._root[..., members], self._nodes[:, nodes])
+            x = list(self._mode[:, members] + offsets)
+            heights[part] = np.fmax(self._log_density(x, members), -np.inf)
+        self._log_weights = heights.reshape(len(log_volumes), -1)
         self._log_weights += log_volumes[:, None]
-        for part in chunks(samples.count, len(rim)):
+        for part in chunks(samples.count, len(log_volumes)):
             self._log_weights[:, part] -= log_sum_exp(self._log_weights[:, part])
-        self.captured = mode.converged & (
-            np.exp(self._log_weights[rim]).sum(axis=0) < _MAX_RIM_MASS
-        )
+            found[part] &= self.captures(self._log_weights[:, part])
+        self.captured = found
+
+    def captures(self, log_terms: Array) -> Array:
+        """Whether an integrand, (nodes, members), has died away before the rim of the grid."""
+        return log_sum_exp(log_terms[self._rim]) < log_sum_exp(log_terms) + np.log(_MAX_RIM_MASS)
 
     def summarise(self, summary: Callable[[Distribution, Array, slice], list[Array]]) -> Array:
         """Join `summary(distributions, log weights, members)` over runs of the samples.
@@ -77,17 +86,44 @@ class Posterior:
         results = []
         for part in chunks(self._samples.count, self._nodes.shape[1]):
             offsets = solve_upper(self._root[..., part], self._nodes[:, :, None])
-            x = self._coordinates(list(self._mode[:, None, part] + offsets), part)
-            results.append(
-                summary(self._model.with_coordinates(x), self._log_weights[:, part], part)
-            )
+            x, _ = self._chart(list(self._mode[:, None, part] + offsets), part)
+            nodes = self._model.with_coordinates(x)
+            results.append(summary(nodes, self._log_weights[:, part], part))
         return np.concatenate(results, axis=-1)
 
-    def _coordinates(self, x: Sequence[Value], index: Index) -> Sequence[Value]:
-        return self._chart(x, index) if self._chart else x
+    def _centre(self, starts: Iterable[Array]) -> Array:
+        """Find the mode and the curvature there. Returns where that worked."""
+        mode = minimize_from(lambda x, index: -self._log_density(x, index), starts)
+        self._mode = mode.x
+        self._root = cholesky(-self._log_density(variables(mode.x), EVERY).hessian(len(mode.x)))
+        return mode.converged
+
+    def _straighten(self, line: Line) -> Array:
+        """Change to the line's height at the time where the data pin it down, and return the mode.
+
+        The location alone makes a funnel: the shallower the line, the less certain it is.
+        """
+        model = self._model
+        at = [p.role for p in model.free].index("scale")
+
+        def slope(x: Sequence[Value]) -> Value:
+            return line.from_theta(model.with_coordinates(x).theta)[1]
+
+        x = variables(self._mode)
+        place, tilt = (solve_lower(self._root, q.gradient(2)) for q in (x[at], np.log(slope(x))))
+        lever = (place * tilt).sum(axis=0) / (tilt * tilt).sum(axis=0)
+        pivot = self._mode[at] + lever
+
+        def chart(x: Sequence[Value], index: Index) -> tuple[Sequence[Value], Value]:
+            steepness = slope([0.0 if i == at else row for i, row in enumerate(x)])
+            location = x[at] / steepness + pick(pivot, index)
+            return [location if i == at else row for i, row in enumerate(x)], -np.log(steepness)
+
+        self._chart, mode = chart, self._mode.copy()
+        mode[at] = -lever * slope(list(self._mode))
+        return mode
 
     def _log_density(self, x: Sequence[Value], index: Index) -> Value:
-        own = self._coordinates(x, index)
+        own, log_jacobian = self._chart(x, index)
         fit = log_likelihood(self._model.with_coordinates(own), self._samples.members(index))
-        log_jacobian = 0.0 if self._model.threshold is None else x[self._model.threshold]
         return fit + self._log_prior(own) + log_jacobian

@@ -11,7 +11,7 @@ from relsim.distributions.parameter import Parameter
 from relsim.distributions.shortcuts import Line
 from relsim.estimators.positions import fit_line, plotting_hazards
 from relsim.numerics.arrays import Array, Index, Value, pick
-from relsim.numerics.jet import total
+from relsim.numerics.jet import total, variables
 from relsim.numerics.optimize import Objective, lowest, minimize
 
 _ANCHOR_SHARES = (0.0, 0.2, 0.5, 0.8, 1.0)
@@ -77,11 +77,23 @@ def _through_anchors(model: Model, ordered: Samples) -> Iterator[Array]:
         curve = model.with_coordinates(x).at(pick(log_t, index))
         return total((curve.log_cumulative_hazard - pick(levels, index)) ** 2)
 
-    guesses = itertools.product(*(_guesses(p, log_t[2]) for p in model.free))
-    guess = lowest(misfit, map(np.array, guesses))
-    pull = np.full(len(guess), 1e-3)
-    first = minimize(_tethered(misfit, guess, pull), guess, rough=True).x
+    def with_every_say(x: Sequence[Value], index: Index) -> Value:
+        """The misfit, unless a parameter is so far out that it no longer moves the curve."""
+        slopes = (
+            model.with_coordinates(variables(x)).at(log_t).log_cumulative_hazard.gradient(len(x))
+        )
+        return misfit(x, index) + 1e6 * (np.abs(slopes).max(axis=1) < 0.01).sum(axis=0)
+
+    def best_guess(judge: Objective, powers: Sequence[int]) -> Array:
+        each = (_guesses(model, p, log_t, powers) for p in model.free)
+        guess = lowest(judge, map(np.array, itertools.product(*each)))
+        return minimize(_tethered(misfit, guess, pull), guess, rough=True).x
+
+    pull = np.full(len(model.free), 1e-3)
+    first = best_guess(misfit, (1, -1))
     yield first
+    if len(model.free) <= 3 and model.free[0].role == "unstated":
+        yield best_guess(with_every_say, (1, -1, 2, -2))
     if ordered.rows > _FEW_ROWS:
         return
     shapes = [i for i, parameter in enumerate(model.free) if parameter.role != "scale"]
@@ -92,15 +104,23 @@ def _through_anchors(model: Model, ordered: Samples) -> Iterator[Array]:
         yield minimize(_tethered(misfit, moved, firm), moved, rough=True).x
 
 
-def _guesses(parameter: Parameter, log_median: Array) -> list[Array]:
-    """Coordinates at which the parameter is a pure number, a time or a rate."""
+def _guesses(
+    model: Model, parameter: Parameter, anchors: Array, powers: Sequence[int]
+) -> list[Array]:
+    """Coordinates at which the parameter is a pure number, or the median time to these powers."""
+    log_median = anchors[len(anchors) // 2]
     zero = np.zeros_like(log_median)
     if parameter.role != "unstated":
         return [log_median if parameter.role == "scale" else zero]
+    if parameter.name in model.family.support_ends:
+        is_start = parameter.name == model.family.support_ends[0]
+        beyond = (anchors[0] - gap if is_start else anchors[-1] + gap for gap in (0.05, 0.7))
+        return [parameter.coordinate(np.exp(log_t)) for log_t in beyond]
     if parameter.domain == "real":
-        return [zero + 0.1, zero - 0.1, log_median, np.exp(log_median), np.exp(-log_median)]
-    bounded = np.isfinite(parameter.high - parameter.low)
-    return [zero - 0.7, zero + 0.7] if bounded else [zero + 0.1, log_median, -log_median]
+        return [zero + 0.1, zero - 0.1, log_median, *(np.exp(k * log_median) for k in powers)]
+    if np.isfinite(parameter.high - parameter.low):
+        return [zero - 0.7, zero + 0.7]
+    return [zero + 0.1, *(k * log_median for k in powers)]
 
 
 def _tethered(objective: Objective, post: Array, pull: Array) -> Objective:

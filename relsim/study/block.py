@@ -81,12 +81,17 @@ class Simulator:
                 tally.intervals[rows] = interval_sums(
                     wald.reliability(log_t[rows]), truth, problem.solve(MLE).ok
                 )
+        if (blank := np.isnan(squared)).any():
+            pairs = zip(estimates, blank, strict=True)
+            return self._score(problem, [e.failing(where, Status.NO_CURVE) for e, where in pairs])
         if methods > 1:
             tally.differences[:, -1:] = paired_sums(capped[None] / times, succeeded)
 
         for i, estimate in enumerate(estimates):
             values = cell.free_truth if estimate.values is None else estimate.values
             errors = np.where(estimate.ok, (values - cell.free_truth) / cell.parameter_units, 0.0)
+            undefined = np.isnan(errors)
+            tally.undefined[i, times:-2], errors[undefined] = undefined.sum(axis=1), 0.0
             errors = np.vstack([errors, np.sqrt(squared[i] / times), relative[i] / times])
             add_powers(errors, tally.errors[i, times:], tally.peaks[i, times:])
         if wald:
@@ -106,6 +111,7 @@ def empty_tally(cell: Cell, methods: int) -> Tally:
         outcomes=np.zeros((methods, len(Status))),
         errors=np.zeros((methods, quantities + 2, len(POWERS))),
         peaks=np.zeros((methods, quantities + 2)),
+        undefined=np.zeros((methods, quantities + 2)),
         shared=np.zeros((methods, methods)),
         differences=np.zeros((2, times + 1, methods, methods)),
         intervals=np.zeros((quantities, 4)),

@@ -18,6 +18,7 @@ def study_warnings(study: Study, tallies: Sequence[Tally]) -> list[str]:
     return [
         *foreseen(study),
         *_failures(study, tallies),
+        *_undefined(study, tallies),
         *_unsettled(study, tallies),
         *_imprecise(study, tallies),
     ]
@@ -51,6 +52,19 @@ def _failures(study: Study, tallies: Sequence[Tally]) -> Iterator[str]:
                 f"({'; '.join(reasons)}). Its figures leave those out."
             )
             yield note + f" It is unreliable in {counted(cells, 'cell')}." * bool(cells)
+
+
+def _undefined(study: Study, tallies: Sequence[Tally]) -> Iterator[str]:
+    pairs = zip(study.cells, tallies, strict=True)
+    counts = np.sum([tally.undefined[:, cell.time_count : -2] for cell, tally in pairs], axis=0)
+    for label, row in zip(study.estimators, counts, strict=True):
+        for parameter, count in zip(study.cells[0].model.free, row, strict=True):
+            if count:
+                yield (
+                    f"{label} has no finite estimate of {parameter.name} in "
+                    f"{counted(count, 'replication')}. That parameter's figures leave those out; "
+                    "R(t) is not affected."
+                )
 
 
 def _unsettled(study: Study, tallies: Sequence[Tally]) -> Iterator[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from relsim.base.errors import InputError
 from relsim.base.text import quote
+from relsim.study.plan import Study
 from relsim.study.pools import in_process, local_workers, usable_cores
 from relsim.study.progress import Progress
 from relsim.study.scheduler import Scheduler
@@ -43,6 +44,12 @@ class Watcher:
         pass
 
 
+def _is_costly(study: Study) -> bool:
+    """Whether a single block may take seconds, which is too long to try alone."""
+    costs = (e.fits_per_sample(d) for e in study.estimators.values() for d in study.designs)
+    return max(costs) > 100
+
+
 def simulate(
     progress: Progress,
     resources: Resources,
@@ -63,7 +70,7 @@ def simulate(
             Scheduler(progress, pool).run(tick)
         return
     workers = resources.workers or usable_cores()
-    if workers == 1 or resources.workers is None:
+    if workers == 1 or (resources.workers is None and not _is_costly(progress.study)):
         deadline = time.monotonic() + (_ALONE_SECONDS if workers > 1 else float("inf"))
         with in_process() as pool:
             Scheduler(progress, pool).run(lambda: tick() and time.monotonic() < deadline)

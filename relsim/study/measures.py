@@ -45,11 +45,15 @@ def successes(tally: Tally) -> Array:
 
 def bias(tally: Tally) -> Mean:
     """Shape (estimators, errors), as are the next two."""
-    return Mean.of(successes(tally)[:, None], *(tally.errors[..., i] for i in (0, 1, 2)))
+    return Mean.of(
+        successes(tally)[:, None] - tally.undefined, *(tally.errors[..., i] for i in (0, 1, 2))
+    )
 
 
 def mse(tally: Tally) -> Mean:
-    return Mean.of(successes(tally)[:, None], *(tally.errors[..., i] for i in (1, 3, 4)))
+    return Mean.of(
+        successes(tally)[:, None] - tally.undefined, *(tally.errors[..., i] for i in (1, 3, 4))
+    )
 
 
 def unsettled(tally: Tally) -> Array:

@@ -41,14 +41,15 @@ def parse_study(given: Any) -> Study:
     _check_rows(file, len(cases) * len(estimators), designs)
     cells = []
     with np.errstate(all="ignore"):
-        for case, (theta, entry) in enumerate(cases.items(), 1):
+        for case, theta in enumerate(cases, 1):
             truth = Distribution(family, theta)
-            with under("parameters", entry):
-                _check_truth(truth)
             model = Model(family, {name: truth[name] for name in known})
             cells += [Cell(case, truth, model, design, file.times) for design in designs]
         study = Study(file, family, known, tuple(designs), tuple(cells), estimators)
         _check_methods(study)
+        for cell, entry in zip(cells[:: len(designs)], cases.values(), strict=True):
+            with under("parameters", entry):
+                _check_truth(cell)
     return study
 
 
@@ -138,13 +139,20 @@ def _check_rows(file: StudyFile, rows_per_time: int, designs: list[Design]) -> N
         )
 
 
-def _check_truth(truth: Distribution) -> None:
+def _check_truth(cell: Cell) -> None:
+    truth = cell.truth
     truth.family.check(truth.theta)
     low, high = truth.log_percentile([0.01, 0.99])
     if not -LOG_TIME_RANGE < low < high < LOG_TIME_RANGE:
         raise KeyedError(
             "these values give lifetimes too spread out, or too close together, for double "
             "precision; use a less extreme shape or scale"
+        )
+    times = cell.fixed_times
+    if times is not None and (blank := np.isnan(truth.at(np.log(times)).reliability)).any():
+        raise KeyedError(
+            f"the formula has no value at t = {times[blank][0]:g}; "
+            "give the distribution its support: [start, end]"
         )
 
 

@@ -26,6 +26,8 @@ class Tally:
     errors: Array
     #: (E, T + P + 2): the largest squared error.
     peaks: Array
+    #: (E, T + P + 2): how many of those had no such error, as a posterior mean may not exist.
+    undefined: Array
     #: (E, E): replications in which both estimators succeeded.
     shared: Array
     #: (2, T + 1, E, E): Σd and Σd² over those, d being the difference in capped squared error
