@@ -70,6 +70,11 @@ CENSORED = {
     "units row": CLEAN.replace("status\n", "status\n(h),-\n"),
     "fenced": f"```csv\n{CLEAN}```\n",
     "full-width": CLEAN.translate(str.maketrans("0123456789.", "０１２３４５６７８９．")),
+    "wide gaps": text("Failure time   Status\n", "{t}   {s}"),
+    "short cp1256": text("time,الحالة\n", "{t},{s}").encode("cp1256"),
+    "unit id": text("Unit ID,Time to failure (h),Status\n", "10{i},{t},{s}"),
+    "state": text("time,state\n", "{t},{s}", ("S", "F")),
+    "legend": text("time,Status (1=failed; 0=censored)\n", "{t},{s}"),
     "numpy header": "# " + CLEAN,
     "id": text("ID,Hours,Event\n", "10{i},{t},{s}"),
     "hash id": text("#,hours,event\n", "{j},{t},{s}"),
@@ -111,6 +116,11 @@ def test_saved_forms_give_the_clean_data(tmp_path, name):
         " ".join(map(str, TIMES)),
         " ".join(map(comma, TIMES)),
         "0.14, 2.5, 1234.5, 17,\n40.25, 6",
+        "# failure times in hours\n0.14 2.5 1234.5\n17 40.25 6\n",
+        "Bearing failure times\n0.14 2.5 1234.5\n17 40.25 6\n",
+        "Time (h)\n0.14\t2.5\t1234.5\n17\t40.25\t6\n",
+        text("Time, h\n", "{t}", number=comma),
+        text("Failure time\n", "{t}", number=lambda t: f"{t:_}".replace("_", " ")),
         "Failure times\n0.14\t2.5\t1234.5\n17\t40.25\t6\n",
     ],
 )
@@ -158,6 +168,13 @@ def test_sheets_are_never_chosen_in_silence(tmp_path):
     [
         ("time,status\n5,1\n6,2\n", "--failure-code", {"failure_code": "2"}, [5, 6]),
         ("time,status (0=failed)\n5,1\n6,0\n", "--failure-code", {"failure_code": "0"}, [5, 6]),
+        ("time,Censored (1=failure)\n5,1\n6,0\n", "-code 1", {"failure_code": "1"}, [5, 6]),
+        ("time,status (censored=1)\n5,1\n6,0\n", "-code 0", {"failure_code": "0"}, [5, 6]),
+        ("time,is_censored\n5,1\n6,0\n", "--failure-code", {"failure_code": "0"}, [5, 6]),
+        ("month,failures\n1,3\n2,5\n3,7\n", "--column", {"column": "month"}, [1, 2, 3]),
+        ("Failure time   Temp\n120   85\n300   105\n", "--column", {"column": "1"}, [120, 300]),
+        ("Cycles\n1,250,300\n3,100,200\n", "--decimal", {"decimal": "."}, [1250300, 3100200]),
+        ("time\n950\n1.251\n", "--decimal", {"decimal": ","}, [950, 1251]),
         ("5.5,1\n6.5,0\n", "--failure-code", {"failure_code": "1"}, [5.5, 6.5]),
         ("hours,volts\n5,7\n6,9\n", "--column", {"column": "HOURS"}, [5, 6]),
         ("5.5 7\n6.5 9\n", "--column all", {"column": "all"}, [5.5, 7, 6.5, 9]),
@@ -197,6 +214,10 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(tmp_path, content, fla
         ("id,time\n1,5\nTotal,5\n", "row 3: this is a summary row"),
         ('time,note\n1,"a\n2,b\n3,c"\n', "row 2: a quotation mark"),
         ("time,status,censored\n1,1,0\n", "both give the status"),
+        ("id,time\n1,5\n2,7\n3,9\nMean,7\nSpread,2\n", "row 5: this is a summary row"),
+        ("id,time\n1,5\n2,7\n3,9\n,21\n", "row 5, column 'id': this looks like a summary"),
+        ("left,right,status\n1,1,1\n3,3,0\n", "row 3, column 'status': '0' contradicts"),
+        ("Serial Number,Hours\n1001,12 h\n1005,30 h\n", "row 2, column 'Hours': '12 h'"),
         ("time\n", "no rows"),
         ("", "no rows"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not .* text"),
@@ -214,14 +235,14 @@ def test_too_many_rows_are_refused(tmp_path):
 
 @pytest.mark.parametrize("output", ["table", "json"])
 def test_standard_input_and_how_it_was_read(cli, monkeypatch, output):
-    content = text("Rig 4\ntime,censored,dead\n", "{t},{s},0", ("1", "0"))
+    content = text("Rig 4\ntime,censored,rig\n", "{t},{s},0", ("1", "0"))
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content.encode())))
     outcome = cli("fit", "-", "--dist", "weibull", "--bootstrap", 0, "--format", output)
     said = " ".join((outcome.out if output == "table" else outcome.err).split())
     for part in (
         "column 'time'",
         "1 title row",
-        "Not used: column 'dead'",
+        "Not used: column 'rig'",
         "0 is a failure and 1 is censored",
         "6 units: 4 failures, 2 censored",
     ):

@@ -5,9 +5,9 @@ import shlex
 from pathlib import Path
 
 import pytest
+from helpers import ROOT, study
 
 import relsim
-from helpers import ROOT, study
 from relsim.distributions.registry import FAMILIES
 from relsim.estimators.registry import METHODS
 from relsim.report.catalogue import compatibility

@@ -1,6 +1,7 @@
 """Fits whose right answers are known: real data, and the inputs that break other tools."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -264,6 +265,36 @@ def test_likelihood_ratio_bounds_lie_on_the_profile():
             assert 2 * (profile.fun + entry["loglik"]) == pytest.approx(
                 stats.chi2.ppf(0.95, 1), abs=1e-3
             ), name
+
+
+def test_a_mean_that_may_not_exist_has_no_upper_bound():
+    for kind in ("wald", "likelihood"):
+        entry = fit(DENTAL, "lomax", intervals=kind)
+        assert entry["parameters"]["shape"]["lower"] < 1 < entry["parameters"]["shape"]["estimate"]
+        assert entry["mean"]["upper"] is None
+
+
+def test_moments_are_doubted_where_the_mle_has_none():
+    assert "does not exist" in fit(DENTAL, "frechet", method="mom")["warnings"][-1]
+
+
+def test_kaplan_meier_has_greenwood_intervals_whatever_the_family():
+    data = stats.CensoredData([3, 5, 5, 9, 14], right=[4, 11, 20])
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        band = stats.ecdf(data).sf.confidence_interval(method="log-log")
+    entry = fit(
+        [3, 5, 5, 9, 14, "4+", "11+", "20+"], "pareto", method="kaplan_meier", times=[6, 15]
+    )
+    for row in entry["reliability"]:
+        assert [row["lower"], row["upper"]] == pytest.approx(
+            [float(end.evaluate(row["t"])) for end in band]
+        )
+
+
+def test_a_reused_folder_keeps_nothing_of_the_earlier_fit(tmp_path):
+    relsim.fit([3, 5, 9], "exponential", recommend=True, out=tmp_path)
+    relsim.fit([7, 7, 7], "weibull", out=tmp_path)
+    assert not [*tmp_path.glob("figures/*"), *tmp_path.glob("*.yaml")]
 
 
 def test_the_frechet_papers_application_with_files_and_a_recommendation(cli):

@@ -21,6 +21,8 @@ from relsim.fitting.compare import compare
 from relsim.fitting.request import FitRequest
 from relsim.fitting.results import TABLES, FitResults
 
+_STUDY_FILE = "recommend.yaml"
+
 
 def fit(
     data: Any,
@@ -72,7 +74,7 @@ def fit(
                 _protect(data, Path(out))
             results = compare(lifetimes, families, methods, request)
             if out is not None:
-                write_files(Path(out), _files(results))
+                _write(Path(out), results)
     except KeyedError as error:
         raise InputError(f"--{error}") from None
     return results
@@ -87,14 +89,18 @@ def _protect(data: Any, folder: Path) -> None:
         )
 
 
-def _files(results: FitResults) -> dict[str, bytes]:
-    from relsim.report.fit_figures import fit_figures  # loads Matplotlib
+def _write(folder: Path, results: FitResults) -> None:
+    from relsim.report.fit_figures import FIGURES, fit_figures  # loads Matplotlib
     from relsim.report.picture import picture_files
 
     texts = {f"{name}.csv": to_csv(getattr(results, name)) for name in TABLES}
     texts[RESULTS_FILE] = to_json(results.to_dict())
     if results.recommendation and results.recommendation["study"]:
-        texts["recommend.yaml"] = dump_yaml(results.recommendation["study"])
-    return {name: text.encode() for name, text in texts.items()} | picture_files(
-        fit_figures(results)
-    )
+        texts[_STUDY_FILE] = dump_yaml(results.recommendation["study"])
+    files = {name: text.encode() for name, text in texts.items()}
+    files |= picture_files(fit_figures(results))
+    write_files(folder, files)
+    # What an earlier fit wrote and this one does not would pass for its own.
+    figures = (f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "pdf"))
+    for stale in {_STUDY_FILE, *figures} - set(files):
+        (folder / stale).unlink(missing_ok=True)

@@ -69,4 +69,6 @@ def match(
     swapped = [spelling for spelling in spellings if sorted(spelling) == sorted(folded)]
     near = swapped or difflib.get_close_matches(folded, spellings, n=1)
     mend = f"did you mean '{spellings[near[0]]}'?" if near else f"use {join(names, 'or')}"
+    if isinstance(given, str) and "," in given and kind in ("estimator", "parameter"):
+        mend = "write a list in brackets, as [a, b]"
     raise KeyedError(f"unknown {kind} {quote(given)}; {mend}")

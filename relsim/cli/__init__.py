@@ -60,6 +60,10 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="relsim")
+    except SystemExit as stop:
+        if stop.code == 130:
+            complain("Interrupted.")
+        raise
     except RelsimError as error:
         complain(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -10,7 +10,7 @@ from relsim.base.errors import InputError
 from relsim.base.text import quote
 from relsim.cli import options
 from relsim.cli.options import Format
-from relsim.cli.output import complain, emit, show, warn
+from relsim.cli.output import complain, emit, show, warn, whereabouts
 
 # With several families, a terminal gets the best few fits in full.
 _DETAILED = 3
@@ -89,7 +89,7 @@ def fit(
     one_family = len({each["distribution"] for each in results.fits}) == 1
     document = fit_document(results, None if one_family else _DETAILED)
     if output is Format.TABLE:
-        show(document, *[f"The results are in {out}."] * bool(out))
+        show(document, *([whereabouts(out)] if out else []))
     else:
         for name, text in document.facts:
             complain(f"{name}: {text}")

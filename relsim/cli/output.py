@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import textwrap
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from relsim.base.text import printable
@@ -44,6 +45,12 @@ def emit(text: str) -> None:
     sys.stdout.flush()
     sys.stdout.buffer.write(text.encode())
     sys.stdout.buffer.flush()
+
+
+def whereabouts(folder: Path) -> str:
+    """Where results were just written. A report there is kept, as it may have been edited."""
+    stale = " The report there is of earlier results; run relsim report again."
+    return f"The results are in {folder}." + stale * (folder / "report.html").exists()
 
 
 def show(document: Document, *remarks: str) -> None:

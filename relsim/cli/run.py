@@ -13,7 +13,7 @@ from relsim.base.table import Table
 from relsim.base.text import quote
 from relsim.cli import options
 from relsim.cli.options import Format
-from relsim.cli.output import complain, emit, show, warn
+from relsim.cli.output import complain, emit, show, warn, whereabouts
 
 if TYPE_CHECKING:
     from relsim.study.results import StudyResults
@@ -62,7 +62,7 @@ def run(
             from relsim.report.study_document import study_document
 
             print("\n" * 2 * (i > 0), end="")
-            show(study_document(results, _DETAIL), f"The results are in {folder}.")
+            show(study_document(results, _DETAIL), whereabouts(folder))
         else:
             warn(results.warnings)
             finished.append(results)

@@ -10,6 +10,8 @@ from relsim.study.engine import Watcher
 from relsim.study.progress import Progress
 
 _REFRESH_SECONDS = 0.15
+# The total is fixed, as Rich forgets its speed whenever that changes.
+_STEPS = 1_000_000
 
 
 class _Notices(Watcher):
@@ -41,8 +43,10 @@ class _Bar(_Notices):
             return
         done, expected = progress.work()
         if not self.display.task_ids:
-            self.display.add_task(self._name, total=expected, completed=int(done))
-        self.display.update(self.display.task_ids[0], completed=done, total=expected, refresh=True)
+            self.display.add_task(self._name, total=_STEPS, completed=int(_STEPS * done / expected))
+        self.display.update(
+            self.display.task_ids[0], completed=_STEPS * done / expected, refresh=True
+        )
         self._due = now + max(_REFRESH_SECONDS, 20 * (time.monotonic() - now))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from relsim.base.errors import InputError
 from relsim.base.text import quote
 from relsim.files.cells import INVISIBLE, Grid, ReadOptions, check_size, looks_like_data
+from relsim.files.header import is_units_row
 from relsim.files.numbers import is_number
 
 SPACE = " "
@@ -16,6 +17,7 @@ _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": "
 _UNMISTAKABLE = "\t;|؛،"
 # A spreadsheet's error, such as #N/A, and an id, such as #12, are data.
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|\d+[,;\t])|//|%|```)')
+_PROSE = re.compile(r"(?i)\b(in|to|of|for|the|at|failures?|data|test|times)\b")
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?(?: \+(?!\S))?)')
 
@@ -54,10 +56,10 @@ def _blank_comments(lines: list[str], is_heading: Callable[[str], bool]) -> set[
     first = next((i for i, line in enumerate(lines) if line and not _COMMENT.match(line)), 0)
     if first - 1 in marked[:100] and _has_number(lines[first]):
         heading = lines[first - 1].strip()
-        words = re.split(
-            r"[,;\t|]" if re.search(r"[,;\t|]", heading) else r"\s+", heading.lstrip("# ")
-        )
-        if any(map(is_heading, words)) and len(words) <= len(_fields(lines[first])):
+        text = heading.lstrip("# ")
+        words = re.split(r"[,;\t|]", text) if re.search(r"[,;\t|]", text) else _heading_words(text)
+        width = len(_fields(lines[first]))
+        if any(map(is_heading, words)) and len(words) in (width, width - 1):
             marked.remove(first - 1)
             lines[first - 1] = re.sub(r"^# ?(?=\w)", "", heading)
     for i in marked:
@@ -109,20 +111,24 @@ def _is_split(
     data: list[str], counts: list[int], above: list[str], mark: str, name: str, options: ReadOptions
 ) -> bool:
     """Every line would do as one number, like `12,5` or `1 200`. Is the mark a delimiter?"""
+    fields = 1
     if above:
         heading = _QUOTED.sub("x", re.sub(r"\(.*?\)", "", above[-1]))
-        fields = len(heading.split(None if mark == SPACE else mark))
-        if fields == 1 and max(counts) > 2 and len(set(counts[:-1])) <= 1 and not options.decimal:
-            return True  # a title over a block of numbers
-        return fields > 1 and (mark != SPACE or min(counts) > 1)
+        words = _heading_words(heading) if mark == SPACE else heading.split(mark)
+        fields += sum(not is_units_row([word]) for word in words[1:])
+    if fields > 1:
+        return mark != SPACE or min(counts) > 1
     if options.decimal or any(re.search(r"^0,\d\d|[, ]0\d", line) for line in data):
         return False
-    if len(data) == 1 or (max(counts) > 2 and len(set(counts[:-1])) == 1):
+    is_block = max(counts) > 2 and len(set(counts[:-1])) <= 1
+    if above and not is_block:
+        return False
+    if not above and (is_block or len(data) == 1):
         return True
     example = next(line for line, count in zip(data, counts, strict=True) if count > 1)
     raise InputError(
-        f"{name}: {quote(example)} may be one number or two. Add a header row, or give --decimal , "
-        f"or --decimal . for one, or --delimiter {'space' if mark == SPACE else mark} for two"
+        f"{name}: {quote(example)} may be one number or several. Give --decimal , "
+        f"or --decimal . for one, or --delimiter {'space' if mark == SPACE else mark} for several"
     )
 
 
@@ -131,12 +137,30 @@ def _words(line: str) -> list[str]:
     return [quoted or bare for quoted, bare in _WORD.findall(line)]
 
 
+def _heading_words(line: str) -> list[str]:
+    """Wide gaps separate names if there are any. Otherwise prose, which is a title, stays whole."""
+    if "  " in (line := line.strip()) and '"' not in line:
+        return re.split(r" {2,}", line)
+    return [line] if _PROSE.search(re.sub(r'".*?"|\(.*?\)', "", line)) else _words(line)
+
+
 def _split(lines: list[str], delimiter: str | None, name: str) -> Iterator[tuple[int, list[Any]]]:
     if delimiter is None:
         yield from enumerate(([line.strip().strip('"')] for line in lines), 1)
         return
     if delimiter == SPACE:
-        yield from enumerate(map(_words, lines), 1)
+        top = next(
+            (i for i, line in enumerate(lines[:100]) if line.strip() and _is_data_line(line)), 0
+        )
+        width = len(_words(lines[top]))
+        for number, line in enumerate(lines, 1):
+            if number > top or _has_number(line):
+                yield number, _words(line)
+            elif len(words := _words(line)) == width and not _PROSE.search(line):
+                yield number, words
+            else:
+                words = _heading_words(line)
+                yield number, words if len(words) in (width, width - 1) else [line.strip()]
         return
     reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
     try:

@@ -55,7 +55,7 @@ def _known_header(
     for i, row in enumerate(top):
         if 2 * len(row) > width and all(map(is_number, row)):
             break
-        if not any(map(is_number, row)):
+        if not any(map(is_number, row)) and (len(row) > 1 or width <= 2):
             scores[i] = (sum(is_heading(str(cell)) for cell in row), min(len(row), width))
     best = max(scores.values(), default=(0, 0))
     return next((i for i, score in scores.items() if score == best and best[0]), None)

@@ -39,7 +39,9 @@ def read_lifetimes(source: Any, reading: ReadOptions, options: ColumnOptions) ->
     )
     if options.failure_code is not None and not {"status", "censored"} & set(roles):
         raise InputError(f"{table.name}: --failure-code needs a column named status; there is none")
-    left, right = _times(table, roles, options) if "time" in roles else _intervals(table, roles)
+    left, right = (
+        _times(table, roles, options) if "time" in roles else _intervals(table, roles, options)
+    )
     counts = np.ones(len(left))
     if "count" in roles:
         counts = _whole(table, roles["count"], 0, MAX_COUNT)
@@ -105,7 +107,9 @@ def _times(
     return times, np.where(failed, times, np.inf)
 
 
-def _intervals(table: UserTable, roles: dict[str, Column]) -> tuple[Array, Array]:
+def _intervals(
+    table: UserTable, roles: dict[str, Column], options: ColumnOptions
+) -> tuple[Array, Array]:
     table.notes.insert(0, "Each lifetime lies between left and right; an empty end is open.")
     left = np.nan_to_num(table.numbers(roles["left"], _OPEN_ENDS), nan=0.0)
     right = np.nan_to_num(table.numbers(roles["right"], _OPEN_ENDS - {"-inf"}), nan=np.inf)
@@ -115,6 +119,10 @@ def _intervals(table: UserTable, roles: dict[str, Column]) -> tuple[Array, Array
     table.require(
         (left > 0) | np.isfinite(right), roles["right"], "leaves both ends open; delete the row"
     )
+    if status := roles.get("status") or roles.get("censored"):
+        failed = read_failed(table, status, "censored" in roles, options.failure_code)
+        agree = np.where(failed, np.isfinite(right), left < right)
+        table.require(agree, status, "contradicts left and right; leave right empty if censored")
     return left, right
 
 
@@ -142,8 +150,9 @@ def _ranked_sets(
         "is the rank of a censored unit, but ranked sets must be complete; "
         "rename the column if it holds another kind of rank",
     )
-    in_order = np.all(np.diff(left[np.argsort(ranks)]) >= 0)
-    if not set_size and "cycle" not in roles and 5 < len(ranks) == ranks.max() and in_order:
+    steps = np.diff(left[np.argsort(ranks)])
+    in_order = np.all(steps >= 0) or np.all(steps <= 0)
+    if not set_size and "cycle" not in roles and 1 < len(ranks) == ranks.max() and in_order:
         raise InputError(
             f"{table.name}: column {roles['rank'].title} just numbers the times in order. Rename "
             f"it, or give --set-size {len(ranks)} if this is one cycle of ranked sets"

@@ -7,16 +7,17 @@ from dataclasses import dataclass, replace
 from relsim.base.errors import InputError
 from relsim.base.text import counted, fold, join, quote
 from relsim.files.cells import filled
-from relsim.files.status import looks_like_status
+from relsim.files.numbers import is_number
+from relsim.files.status import looks_like_status, says_who_failed
 from relsim.files.table import Column, UserTable, heading_key
 
 _NAMES = {
     "time": "time times الزمن زمن الوقت وقت الزمن_بالساعات زمن_الفشل وقت_الفشل",
     "status": "status event failed الحالة حالة",
     "censored": "censored مراقب مراقبة",
-    "count": "count quantity qty العدد عدد التكرار تكرار",
-    "left": "left",
-    "right": "right",
+    "count": "count counts quantity qty freq frequency العدد عدد التكرار تكرار",
+    "left": "left lower",
+    "right": "right upper",
     "rank": "rank الرتبة رتبة",
     "cycle": "cycle الدورة دورة",
     "id": "id no nr index idx unit serial obs observation item specimen sample unnamed0 ت الرقم",
@@ -25,6 +26,10 @@ _ROLES = {fold(name): role for role, names in _NAMES.items() for name in names.s
 _TIME_WITH_UNIT = re.compile(
     r"time(in)?(h|hrs?|hours|s|sec|seconds|min|minutes|d|days|months|years)"
 )
+_ID = re.compile(r"(?i)[\s_](id|no|nr|number|#)\.?$|^s/?n$")
+# A column that counts 1, 2, 3 under such a name holds times, not row numbers.
+_PERIOD = re.compile(r"time|hour|day|week|month|year|period|age|cycle|life")
+_ABOUT_STATUS = re.compile(r"cens|susp|fail|stat|event|delta|dead|death|surviv")
 ALL_COLUMNS = "all"
 
 
@@ -39,7 +44,9 @@ class ColumnOptions:
 
 def role_of(heading: str) -> str | None:
     key = heading_key(heading)
-    return "time" if _TIME_WITH_UNIT.fullmatch(key) else _ROLES.get(key)
+    if _TIME_WITH_UNIT.fullmatch(key):
+        return "time"
+    return _ROLES.get(key) or ("id" if _ID.search(heading[:200].strip()) else None)
 
 
 def assign_roles(table: UserTable, options: ColumnOptions) -> dict[str, Column]:
@@ -54,15 +61,40 @@ def assign_roles(table: UserTable, options: ColumnOptions) -> dict[str, Column]:
         spare.remove(roles["time"])
     if not roles.get("time", table.columns[0]).position:
         return roles
-    if spare:
-        table.notes.append(f"Not used: column {join(column.title for column in spare[:20])}.")
+    for column in spare:
+        _refuse_footer(table, column)
     if not {"status", "censored", "left"} & set(roles):
-        table.notes += [
-            f"Column {column.title} looks like a status. If it is, name it status or censored."
-            for column in spare
-            if looks_like_status(column)
-        ]
+        roles |= _unnamed_status(table, spare, options)
+    if spare := [column for column in spare if column not in roles.values()]:
+        table.notes.append(f"Not used: column {join(column.title for column in spare[:20])}.")
     return roles
+
+
+def _unnamed_status(
+    table: UserTable, spare: list[Column], options: ColumnOptions
+) -> dict[str, Column]:
+    """A status under another name. Ignoring one would count every unit as failed."""
+    codes = [column for column in spare if looks_like_status(column)]
+    named = [column for column in codes if _ABOUT_STATUS.search(column.key)]
+    if len(named or codes) == 1:
+        (column,) = named or codes
+        if options.failure_code is not None or says_who_failed(column):
+            return {"status": column}
+    if named:
+        raise InputError(
+            f"{table.name}: column {named[0].title} looks like a status; say which code is a "
+            "failure with --failure-code, or name it status or censored"
+        )
+    table.notes += [f"If column {c.title} is a status, give --failure-code." for c in codes]
+    return {}
+
+
+def _refuse_footer(table: UserTable, column: Column) -> None:
+    """Where row numbers give out just before the end, what follows sums the data up."""
+    last = range(len(column.cells), max(len(column.cells) - 7, 0), -1)
+    body = next((end for end in last if is_number(column.cells[end - 1])), len(column.cells))
+    if body < len(column.cells) and _counts_up(replace(column, cells=column.cells[:body])):
+        raise table.refuse(body, column, "this looks like a summary row; delete or number it")
 
 
 def _chosen(table: UserTable, name: str) -> Column:
@@ -109,15 +141,13 @@ def _by_heading(table: UserTable, chosen: Column | None) -> dict[str, Column]:
             f"{table.name}: there is a time column as well as left and right; "
             "give --column time, or delete that column to use the intervals"
         )
-    if "left" in roles:  # the interval's ends already say who failed
-        roles = {role: c for role, c in roles.items() if role not in ("status", "censored")}
     return roles
 
 
 def _only_numeric(table: UserTable, spare: list[Column]) -> Column:
     numeric = [column for column in spare if column.is_numeric]
     likely = [c for c in numeric if c.heading.strip("#") and role_of(c.heading) != "id"] or numeric
-    likely = [column for column in likely if not _counts_up(column)] or likely
+    likely = [c for c in likely if not _counts_up(c) or _PERIOD.search(c.key)] or likely
     if len(likely) == 1 and role_of(likely[0].heading) != "id":
         return likely[0]
     if len(spare) == 1 and not numeric and role_of(spare[0].heading) != "id":
@@ -125,7 +155,10 @@ def _only_numeric(table: UserTable, spare: list[Column]) -> Column:
     if len(likely) <= 1:
         raise InputError(f"{table.name}: no column holds times; name one time, or give --column")
     listed = join((column.title for column in likely[:20]), "or")
-    raise InputError(f"{table.name}: the times may be in column {listed}; choose with --column")
+    raise InputError(
+        f"{table.name}: the times may be in column {listed}; choose with --column. Name a column "
+        "count if it counts units, and two left and right if they bound an interval"
+    )
 
 
 def _counts_up(column: Column) -> bool:

@@ -15,7 +15,7 @@ _YES = frozenset({"1", "yes", "y", "true", "t", "نعم"})
 _NO = frozenset({"0", "no", "n", "false", "لا"})
 _FAILED = frozenset({"f", "failure", "failed", "fail", "فشل"})
 _CENSORED = frozenset({"s", "c", "suspended", "suspension", "censored", "rightcensored", "مراقب"})
-_REVERSED = re.compile(r"0\s*[=:]\s*(fail|event)|1\s*[=:]\s*(cens|susp)", re.IGNORECASE)
+_LEGEND_WORDS = {True: "fail|event|dead|death", False: "cens|susp|alive|surv|run"}
 
 
 def _code(cell: Cell) -> str:
@@ -31,6 +31,21 @@ def looks_like_status(column: Column) -> bool:
     return bool(codes) and (codes <= _YES | _NO | _FAILED | _CENSORED or codes == {"1", "2"})
 
 
+def says_who_failed(column: Column) -> bool:
+    """Whether it holds words such as F and S, which mean the same under any heading."""
+    codes = set(map(_code, column.cells[:200]))
+    return codes <= _FAILED | _CENSORED and bool(codes & _FAILED) and bool(codes & _CENSORED)
+
+
+def _code_in_heading(heading: str) -> str | None:
+    """The failure code that a heading such as `Status (0 = dead)` or `(censored=1)` gives."""
+    for is_failure, words in _LEGEND_WORDS.items():
+        legend = rf"(?i)\b([01])\s*[=:]\s*(?:{words})|(?:{words})\w*\s*=\s*([01])\b"
+        if found := re.search(legend, heading[:200]):
+            return "1" if ((found[1] or found[2]) == "1") == is_failure else "0"
+    return None
+
+
 def read_failed(table: UserTable, column: Column, reverse: bool, failure_code: str | None) -> Array:
     """True for a failure. `reverse` is for a column in which yes means censored."""
     codes = {cell: _code(cell) for cell in set(column.cells)}
@@ -42,10 +57,10 @@ def read_failed(table: UserTable, column: Column, reverse: bool, failure_code: s
                 f"{table.name}: --failure-code {quote(failure_code)} is not in column "
                 f"{column.title}, which has {join(sorted(present)[:10])}"
             )
-    elif _REVERSED.search(column.heading) and not reverse:
+    elif (code := _code_in_heading(column.heading)) not in (None, "0" if reverse else "1"):
         raise InputError(
             f"{table.name}: the heading {column.title} reverses the usual codes; "
-            "confirm it with --failure-code 0"
+            f"confirm it with --failure-code {code}"
         )
     else:
         meanings = dict.fromkeys(_YES, not reverse) | dict.fromkeys(_NO, reverse)

@@ -20,7 +20,12 @@ from relsim.files.text import decode, display_name, read_bytes
 from relsim.files.workbook import is_workbook, read_workbook
 from relsim.numerics.arrays import Array
 
-_TOTALS = frozenset({"total", "totals", "grandtotal", "sum", "mean", "average", "المجموع"})
+_FOOTER = 6
+_TOTALS = frozenset(
+    {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "min", "max"}
+    | {"sd", "std", "stdev", "stddev", "variance", "mttf", "mtbf", "المجموع", "المتوسط"}
+)
+_WITH_UNIT = re.compile(r"[\d.,]+ ?[^\W\d]{1,6}")
 
 
 def heading_key(heading: str) -> str:
@@ -46,7 +51,8 @@ class Column:
     def is_numeric(self) -> bool:
         """Mostly numbers, so that a bad cell is reported and does not disqualify its column."""
         cells = filled(self.cells[:200])
-        return 2 * sum(map(is_number, cells)) >= max(len(cells), 1)
+        numeric = (is_number(cell) or _WITH_UNIT.fullmatch(str(cell).strip()) for cell in cells)
+        return 2 * sum(map(bool, numeric)) >= max(len(cells), 1)
 
 
 @dataclass
@@ -82,8 +88,12 @@ class UserTable:
             return
         texts = [[cell.strip() for cell in c.cells if isinstance(cell, str)] for c in columns]
         marked = next(column for column in texts if doubtful in column)
-        # Fixed decimals leave no bare integers, and free ones leave no trailing zeros.
-        grouped = any(map(str.isdecimal, marked)) and any(re.search(r"[.,]..0", t) for t in marked)
+        # Fixed decimals leave no bare integers, and free ones leave no trailing zeros. Nor is
+        # 950 a likely neighbour of 1.251.
+        bare = [int(text) for text in marked if text.isdecimal() and len(text) < 4]
+        wholes = [int(found[1]) for text in marked if (found := re.match(r"(\d{1,3})[.,]", text))]
+        zeros = any(re.search(r"[.,]..0", text) for text in marked)
+        grouped = bool(bare) and (zeros or min(bare) > 10 * max(wholes, default=0))
         if "." in doubtful and not grouped and self.delimiter != ";":
             self.notes.append(f"Read the point in {doubtful} as the decimal mark.")
         elif "," in doubtful and grouped and self.delimiter == ",":
@@ -121,7 +131,7 @@ def read_table(path: Path, options: ReadOptions, is_heading: Callable[[str], boo
         elif options.sheet is not None:
             raise InputError(f"{name}: this is text and has no sheets; leave out --sheet")
         else:
-            text, guess = decode(content, name, options.encoding)
+            text, guess = decode(content, name, options.encoding, is_heading)
             grid = read_delimited(text, name, options, is_heading)
             grid.notes += [f"Read the text as {guess}; --encoding sets another."] * bool(guess)
         return _table(grid, options, is_heading)
@@ -156,8 +166,9 @@ def _table(grid: Grid, options: ReadOptions, is_heading: Callable[[str], bool]) 
         raise InputError(
             f"{grid.name}: there are no rows of numbers; check that it is the file meant"
         )
-    if any(fold(str(cell)) in _TOTALS for cell in rows[-1][:2]):
-        raise InputError(f"{grid.name}, row {numbers[-1]}: this is a summary row; delete it")
+    for number, row in zip(numbers[-_FOOTER:], rows[-_FOOTER:], strict=True):
+        if any(heading_key(str(cell)) in _TOTALS for cell in row[:2]):
+            raise InputError(f"{grid.name}, row {number}: this is a summary row; delete it")
     headings = [str(cell).strip() for cell in header]
     if header and len(rows[0]) == len(header) + 1 and has_row_names(rows):
         headings.insert(0, "")

@@ -1,7 +1,9 @@
 """Reading a file's bytes, and finding the text in them."""
 
 import codecs
+import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 from relsim.base.errors import InputError
@@ -39,12 +41,20 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text with plain line ends, and the code page if one had to be guessed."""
+def decode(
+    content: bytes,
+    name: str,
+    encoding: str | None = None,
+    is_expected: Callable[[str], bool] = lambda _: False,
+) -> tuple[str, str | None]:
+    """The text with plain line ends, and the code page if one had to be guessed.
+
+    `is_expected` knows words that the file may well hold, which settle a guess.
+    """
     guess = None
     encoding = encoding or _evident_encoding(content)
     if encoding is None:
-        encoding = guess = _guess_code_page(content)
+        encoding = guess = _guess_code_page(content, is_expected)
     try:
         text = content.decode(encoding)
     except LookupError:
@@ -72,10 +82,13 @@ def _evident_encoding(content: bytes) -> str | None:
     return "utf-8"
 
 
-def _guess_code_page(content: bytes) -> str:
+def _guess_code_page(content: bytes, is_expected: Callable[[str], bool]) -> str:
     from charset_normalizer import from_bytes
 
     telling = b"\n".join(line for line in content[:1_000_000].splitlines() if not line.isascii())
+    words = re.findall(r"[^\W\da-zA-Z]+", telling[:1_000].decode("cp1256"))
+    if any(len(word) > 2 and is_expected(word) for word in words):
+        return "cp1256"
     # An accent here and there is Western text. Other scripts have runs of high bytes.
     if b"\x01\x01\x01" not in bytes(byte > 127 for byte in telling):
         return "cp1252" if "\ufffd" not in content.decode("cp1252", "replace") else "latin-1"

@@ -51,18 +51,20 @@ def compare(
             for (model, (label, method)), refusal in zip(pairs, refusals, strict=True)
         ]
         fits.sort(key=_merit)
-        recommendation = None
+        recommendation, warnings = None, data_warnings(data)
         usable = [fit for fit in fits if fit["status"] == "ok" and fit["loglik"] is not None]
         if request.recommend and usable:
             model = next(m for m in models if m.family.name == usable[0]["distribution"])
             asked = {n: e for n, e in methods.items() if not _refusal(data, design, model, e)}
             recommendation = recommend(setting, model, usable[0], asked)
+        elif request.recommend:
+            warnings.append("There is no recommendation, as no fit gave parameters to simulate at.")
         return FitResults(
             data=_summary(data, design),
             fits=fits,
             level=request.level,
             recommendation=recommendation,
-            warnings=data_warnings(data),
+            warnings=warnings,
             provenance=provenance() | {"seed": str(request.seed)},
             empirical=empirical_curve(data, design),
         )

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from relsim.base.text import counted
 from relsim.distributions.model import Distribution, Model
 from relsim.estimators.estimator import Estimator
 from relsim.fitting.data import LifeData
 
 _FAR_BEYOND = 100
+_FEW_FAILURES = 20
 
 
 def hopeless(data: LifeData, model: Model, estimator: Estimator) -> str | None:
@@ -29,7 +31,9 @@ def hopeless(data: LifeData, model: Model, estimator: Estimator) -> str | None:
     return None
 
 
-def distrust(data: LifeData, fitted: Distribution, loglik: float) -> list[str]:
+def distrust(
+    data: LifeData, fitted: Distribution, loglik: float, intervals: str | None
+) -> list[str]:
     notes = []
     if not np.isfinite(loglik):
         notes.append("Some of the data lie outside the fitted support, so there is no likelihood.")
@@ -38,6 +42,12 @@ def distrust(data: LifeData, fitted: Distribution, loglik: float) -> list[str]:
         notes.append(
             f"The fitted median life is {beyond:.3g} times the longest time observed. Only a tail "
             "of the distribution was seen: do not trust figures beyond the data."
+        )
+    failures = data.units(~data.surviving)
+    if intervals == "bootstrap" and failures < min(_FEW_FAILURES, data.n):
+        notes.append(
+            f"With censoring and only {counted(failures, 'failure')}, bootstrap intervals may "
+            "cover less often than stated. --method mle --intervals likelihood is safer."
         )
     return notes
 

@@ -50,6 +50,7 @@ def empirical_curve(data: LifeData, design: Design) -> dict[str, Any] | None:
         "name": name,
         "t": times[kept].tolist(),
         "reliability": levels[kept].tolist(),
+        "grouped": design.scheme is Scheme.INTERVAL,
         "last": float(data.times.max()),
     }
 

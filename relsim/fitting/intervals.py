@@ -88,7 +88,9 @@ class _Profile:
         for _ in range(12):
             if (gap_far := self.root_deviance(far) - z) >= 0:
                 pull = refine(lambda p, _: self.root_deviance(p) - z, near, far, gap_near, gap_far)
-                self.root_deviance(pull)
+                # A jump in place of a root is a pole, such as that of a mean which ceases to exist.
+                if not abs(self.root_deviance(pull) - z) < 1e-3:
+                    break
                 return float(np.ravel(self.quantity(list(self.x)))[0])
             near, gap_near, far = far, gap_far, 2 * far
         return float(np.sign(self.step) * np.inf)
@@ -128,10 +130,14 @@ def bootstrap_intervals(
     return Intervals("bootstrap", bounds, resampled.std(axis=1, ddof=1))
 
 
-def basic_bounds(estimate: Array, truth: Array, resampled: Array, level: float) -> Array:
-    """For R̂ from a method without parameters: its resampled errors, reflected. (times, 2)."""
-    shares = np.broadcast_to([0.5 - level / 2, 0.5 + level / 2], (len(estimate), 2))
-    return np.clip(estimate + _order_statistics(truth - resampled, shares), 0, 1)
+def greenwood_bounds(ordered: Samples, log_times: Array, level: float) -> Array:
+    """Of the Kaplan–Meier curve, made on ln(−ln R): (times, 2). NaN where the curve is 0 or 1."""
+    at_risk, events = ordered.at_risk[:, 0], ordered.events[:, 0]
+    passed = np.searchsorted(ordered.log_times[:, 0], log_times, "right")
+    hazard = np.append(0, -np.cumsum(np.log1p(-events / at_risk)))[passed]
+    variance = np.append(0, np.cumsum(events / (at_risk * (at_risk - events))))[passed]
+    margin = normal_quantile(0.5 + level / 2) * np.sqrt(variance) / hazard
+    return np.exp(-hazard[:, None] * np.exp(margin[:, None] * [1, -1]))
 
 
 def _order_statistics(draws: Array, shares: Array) -> Array:

@@ -10,6 +10,7 @@ from relsim.estimators.estimator import Estimator
 from relsim.estimators.registry import METHODS, suitable_methods
 from relsim.fitting.observed import Recorded
 from relsim.fitting.record import Record
+from relsim.fitting.resamples import relative_cost
 from relsim.fitting.single import Setting
 from relsim.study.engine import Resources, Watcher, simulate
 from relsim.study.parse import parse_study
@@ -37,7 +38,7 @@ def recommend(
     # Methods that cost many fits for each estimate take part only if they were asked for.
     cheap = {name: METHODS[name]() for name in suitable_methods(model, design)}
     methods = {name: e for name, e in cheap.items() if e.fits_per_sample(design) == 1} | asked
-    replications = min(_REPLICATIONS, _WORK // design.rows)
+    replications = min(_REPLICATIONS, _WORK // design.rows) // relative_cost(model)
     declaration = {
         "name": "recommend",
         "description": "Estimators compared at the fitted parameters, under the data's design",

@@ -24,10 +24,13 @@ MAX_WORK = 2_000_000_000
 class Resamples:
     """Only the resamples that could be fitted, along the last axis."""
 
-    drawn: int
-    #: The free parameters, or R̂ at each time from a method that has none.
     estimates: Array
     tests: dict[str, Array]
+
+
+def relative_cost(model: Model) -> int:
+    """Three parameters or more take several times as many steps to fit."""
+    return 4 if len(model.free) > 2 else 1
 
 
 def affordable(
@@ -46,28 +49,23 @@ def affordable(
                 f"ask for at most {MAX_WORK // work}"
             )
         return asked, None
-    # Three parameters or more take several times as many steps to fit.
-    count = min(DEFAULT_RESAMPLES, _DEFAULT_WORK // (work * (4 if len(model.free) > 2 else 1)))
+    count = min(DEFAULT_RESAMPLES, _DEFAULT_WORK // (work * relative_cost(model)))
     if count < MIN_RESAMPLES:
         return 0, "The bootstrap stands aside, as it would be slow here. --bootstrap N forces it."
     note = f"The bootstrap was scaled down to {count} resamples. --bootstrap N sets another number."
     return count, note if count < DEFAULT_RESAMPLES else None
 
 
-def resample(
-    problem: Problem, estimator: Estimator, source: Distribution, count: int, log_times: Array
-) -> Resamples:
+def resample(problem: Problem, estimator: Estimator, source: Distribution, count: int) -> Resamples:
     model, design = problem.model, problem.design
     estimates, tests = [], []
     for part in chunks(count, design.rows):
         entropy = (*problem.entropy, part.start)
         samples = design.draw(source, stream(*entropy), part.stop - part.start)
-        refit = Problem(model, design, samples, entropy).solve(estimator)
-        if refit.values is None:
-            estimates.append(refit.reliability(model, log_times[:, None])[:, refit.ok])
-            continue
-        estimates.append(refit.values[:, refit.ok])
-        found = statistics(model.with_values(refit.values), samples, design)
-        tests.append({name: statistic[refit.ok] for name, statistic in found.items()})
-    joined = {name: np.concatenate([part[name] for part in tests]) for name in (tests or [{}])[0]}
-    return Resamples(count, np.hstack(estimates), joined)
+        values = Problem(model, design, samples, entropy).solve(estimator).valid_values
+        usable = np.isfinite(values).all(axis=0)
+        estimates.append(values[:, usable])
+        found = statistics(model.with_values(values), samples, design)
+        tests.append({name: statistic[usable] for name, statistic in found.items()})
+    joined = {name: np.concatenate([part[name] for part in tests]) for name in tests[0]}
+    return Resamples(np.hstack(estimates), joined)

@@ -11,6 +11,7 @@ from relsim.base.table import finite
 from relsim.base.text import join
 from relsim.designs.design import Design
 from relsim.distributions.model import Distribution, Model
+from relsim.estimators.direct import KaplanMeier
 from relsim.estimators.estimator import REASONS, Estimates, Estimator, Problem, Status
 from relsim.estimators.likelihood import MLE, limiting_fits, log_likelihood, ranking_constant
 from relsim.fitting import goodness, intervals, record
@@ -95,11 +96,15 @@ class _Fit:
 
     def complete(self) -> None:
         self.entry["status"] = "ok"
-        if self.estimates.values is None:
+        if self.estimates.values is None or np.isnan(self.estimates.values).any():
+            if self.estimator.has_parameters:
+                self._warn("A parameter has no finite estimate, so only R(t) is given.")
             self._report_reliability_alone()
             return
         model, data = self.problem.model, self.setting.data
         model.family.check(self.fitted.theta)
+        if np.isnan(self.fitted.log_percentile(PERCENTILES)).any():
+            raise KeyedError(REASONS[Status.NO_CURVE])
         loglik = float(
             (log_likelihood(self.fitted, data.samples) + ranking_constant(data.samples))[0]
         )
@@ -108,15 +113,15 @@ class _Fit:
         self.entry |= record.criteria(loglik, len(model.free), data.n)
         self._report_quantities()
         self._report_tests()
-        self._warn(
-            *self.estimator.cautions(model, self.fitted), *distrust(data, self.fitted, loglik)
-        )
+        self._warn(*distrust(data, self.fitted, loglik, self.entry["intervals"]))
+        # A moment estimate always has its moments, so it is the MLE that says if they exist.
+        mle = self.problem.solve(MLE)
+        likeliest = model.with_values(mle.valid_values[:, 0]) if mle.ok[0] else self.fitted
+        self._warn(*self.estimator.cautions(model, likeliest))
 
     @cached_property
     def fitted(self) -> Distribution:
-        """A method without parameters is resampled from the MLE."""
-        source = self.problem.solve(MLE) if self.estimates.values is None else self.estimates
-        return self.problem.model.with_values(source.valid_values[:, 0])
+        return self.problem.model.with_values(self.estimates.valid_values[:, 0])
 
     @cached_property
     def log_times(self) -> Array:
@@ -128,9 +133,9 @@ class _Fit:
         model, design = self.problem.model, self.problem.design
         count, note = affordable(self.setting.request.bootstrap, model, design, self.estimator)
         self._warn(note)
-        if not count or not np.isfinite(self.fitted.theta).all():
+        if not count:
             return None
-        found = resample(self.problem, self.estimator, self.fitted, count, self.log_times)
+        found = resample(self.problem, self.estimator, self.fitted, count)
         usable = self.entry["resamples"] = found.estimates.shape[1]
         if usable < _MIN_USABLE_RESAMPLES:
             self._warn(f"Only {usable} of {count} resamples could be used, which is too few.")
@@ -203,10 +208,15 @@ class _Fit:
         times, column = self.setting.times, self.log_times[:, None]
         estimate = self.estimates.reliability(self.problem.model, column)
         bounds = np.full((len(column), 2), np.nan)
-        if self.resamples:
-            truth, level = self.fitted.at(column).reliability, self.setting.request.level
-            bounds = intervals.basic_bounds(estimate, truth, self.resamples.estimates, level)
-            self.entry["intervals"] = "bootstrap"
+        if isinstance(self.estimator, KaplanMeier):
+            ordered, level = self.problem.samples.ordered, self.setting.request.level
+            bounds = intervals.greenwood_bounds(ordered, self.log_times, level)
+            self.entry["intervals"] = "greenwood"
+        elif (mle := self.problem.solve(MLE)).ok[0]:
+            # An interval for R(t) belongs to the model, so the MLE's serves.
+            twin = _Fit(self.setting, self.problem, MLE, mle, self.entry)
+            wanted, table, made = twin._table(self.log_times, "wald")
+            bounds, self.entry["intervals"] = table[wanted.reliability, 1:], made and made.kind
         table = np.hstack([estimate, bounds])
         pairs = zip(times, table[: len(times)], strict=True)
         self.entry["reliability"] = [{"t": t, **record.bounded(row)} for t, row in pairs]

@@ -12,7 +12,12 @@ from relsim.report.digits import MISSING, digits_for, distinct, short, with_erro
 from relsim.report.document import Document, Entry, Section, Sheet, plain_row
 from relsim.report.study_document import LEGEND
 
-_INTERVALS = {"wald": "Wald", "likelihood": "likelihood-ratio", "bootstrap": "bootstrap"}
+_INTERVALS = {
+    "wald": "Wald",
+    "likelihood": "likelihood-ratio",
+    "bootstrap": "bootstrap",
+    "greenwood": "Greenwood",
+}
 _TEST_LEVEL = 0.05
 # AICc differences below this are little evidence.
 _CLOSE_AICC = 2
@@ -58,7 +63,8 @@ def data_facts(data: dict[str, Any]) -> list[tuple[str, str]]:
         if data[f"{kind}_censored"]
     ]
     censored = f"{data['censored']:,} censored" + f" ({', '.join(kinds)})" * bool(kinds)
-    units = f"{counted(data['n'], 'unit')}: {counted(data['failures'], 'failure')}, {censored}"
+    failure = "exact failure" if data["censored"] > data["right_censored"] else "failure"
+    units = f"{counted(data['n'], 'unit')}: {counted(data['failures'], failure)}, {censored}"
     return [("Read", " ".join(data["notes"])), ("Data", units), ("Design", data["description"])]
 
 

@@ -14,6 +14,7 @@ from relsim.numerics.arrays import Array
 from relsim.report.fit_document import fit_title
 from relsim.report.picture import Picture, add_legend, drawing, finish, log_axis, style
 
+FIGURES = ("probability_plot", "density", "cdf", "reliability", "hazard")
 _MAX_FITS = 4
 _PAPER_TICKS = (1e-6, 1e-4, 0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999)
 
@@ -92,9 +93,11 @@ class _Plots:
             after = _array(data["reliability"])
             # The middle of each step, or half a unit's step where the curve was thinned.
             step = -np.diff(after, prepend=1) if len(after) < 300 else 1 / self.n
-            y = ordinate(after + step / 2)
+            # Grouped data give F itself at each inspection.
+            y = ordinate(after if data["grouped"] else after + step / 2)
             axes.plot(data["t"], y, "o", color="black", fillstyle="none", label=data["name"])
-            ends = np.array([y.min() - 0.5, y.max() + 0.5])
+            if (shown := y[np.isfinite(y)]).size:
+                ends = np.array([shown.min() - 0.5, shown.max() + 0.5])
         ticks: dict[float, str] = {}
         for p, y in zip(_PAPER_TICKS, ordinate(1 - np.array(_PAPER_TICKS)), strict=True):
             if y > max(ticks, default=-np.inf) + np.ptp(ends) / 20:
@@ -114,6 +117,9 @@ class _Plots:
             x, last = (np.log(t), np.log(data["last"])) if self.is_wide else (t, data["last"])
             edges = np.linspace(x[0], last, int(np.clip(np.sqrt(len(t)), 3, 20)) + 2)
             heights = np.histogram(np.minimum(x, last), edges, weights=mass)[0] / np.diff(edges)
+            if data["grouped"]:  # a bar between each two steps, the first from the axis
+                edges = np.append(np.log(self.t[0]) if self.is_wide else 0, x)
+                heights = mass / np.diff(edges)
             edges = np.exp(edges) if self.is_wide else edges
             axes.stairs(heights, edges, fill=True, color="0.85", label="data", zorder=0)
         axes.set_ylim(bottom=0)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 
 from relsim.base.table import Row
+from relsim.base.text import counted
 from relsim.report.digits import distinct, short, with_error
 from relsim.report.document import Entry, Sheet, plain_row
 from relsim.report.study_view import StudyView, evenly
@@ -149,7 +150,8 @@ def wins_sheet(view: StudyView) -> Sheet:
                 shares.append(f"{counts[standing]} ({share})" if table == "summary" else share)
         rows.append(plain_row(label, *shares))
     note = (
-        f"By IMSE in {len(cells):,} cells, and by MSE in {len(contests['reliability']):,} pairs of "
+        f"By IMSE in {counted(len(cells), 'cell')}, and by MSE in "
+        f"{counted(len(contests['reliability']), 'pair')} of "
         "cell and time. A win beats every rival by more than Monte Carlo error; a tie shares first "
         "place."
     )
