@@ -126,3 +126,9 @@ def test_burr_with_a_known_scale_is_improper_only_if_every_value_exceeds_it():
     assert beyond.any()
     assert not ok[beyond].any()
     assert solve(problem("burr12", 30, 50, ("scale",), theta=(2, 2, 1)), "bayes").ok.all()
+
+
+def test_a_scale_whose_mean_overflows_has_no_estimate():
+    estimates = solve(problem("weibull", {"type": "type2", "n": 20, "failures": 4}, 200), "bayes")
+    assert estimates.ok.all()
+    assert np.isnan(estimates.values[1]).all()

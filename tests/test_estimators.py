@@ -7,6 +7,8 @@ import pytest
 from helpers import SCIPY, TRUTHS, columns, problem, solve
 from scipy import optimize, special, stats
 
+import relsim
+from relsim.estimators import likelihood
 from relsim.estimators.estimator import Status, stream
 from relsim.estimators.registry import parse_estimator
 
@@ -262,8 +264,6 @@ def test_the_optimum_is_as_good_as_scipys_from_the_truth(name, method, design):
 
 def test_adjusted_ranks_match_a_worked_example():
     """Johnson's rule by hand for F S F S S F: ranks 1, 2.2 and 4.6 of 6."""
-    import relsim
-
     data = {"time": [10, 20, 30, 40, 50, 60], "status": [1, 0, 1, 0, 0, 1]}
     fit = relsim.fit(data, "weibull", method="ls", bootstrap=0).fits[0]
     line = stats.linregress(np.log([10, 30, 60]), np.log(-np.log1p(-np.array([1, 2.2, 4.6]) / 7)))
@@ -323,4 +323,15 @@ def test_a_sample_without_failures_is_a_failure_of_its_own_kind():
     assert empty.any()
     np.testing.assert_array_equal(
         solve(block, "mle").status, np.where(empty, Status.NO_FAILURES, 0)
+    )
+
+
+@pytest.mark.parametrize("name", ["lognormal", "burr12"])
+def test_a_huge_sample_reaches_the_same_maximum_from_its_condensed_copy(name, monkeypatch):
+    design = {"type": "random", "n": 60_000, "fraction": 0.3}
+    quick = solve(problem(name, design, 1), "mle")
+    monkeypatch.setattr(likelihood, "_CONDENSED_ROWS", 10**6)
+    assert quick.ok.all()
+    np.testing.assert_allclose(
+        quick.values, solve(problem(name, design, 1), "mle").values, rtol=1e-6
     )

@@ -69,6 +69,16 @@ class Samples:
     def select_rows(self, index: Index) -> Samples:
         return self.map(lambda part: part[index])
 
+    def condensed(self, rows: int) -> Samples:
+        """A rough copy of a right-censored sample, with neighbouring times merged into `rows`."""
+        ordered = self.ordered
+        firsts = np.linspace(0, self.rows, rows, endpoint=False).astype(int)
+        failed, units, times = (
+            np.add.reduceat(part, firsts, axis=0)
+            for part in (ordered.events, ordered.units, ordered.units * ordered.log_times)
+        )
+        return Samples(times / units, failed, None if self.survivors is None else units - failed)
+
     def map(self, change: Callable[[Array], Array]) -> Samples:
         parts = {name: getattr(self, name) for name in _ARRAYS}
         changed = {name: change(part) for name, part in parts.items() if part is not None}

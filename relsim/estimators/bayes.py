@@ -201,13 +201,17 @@ class Bayes(Estimator):
                 ]
             )
 
-        def parameter(values: Array, log_weights: Array) -> Array:
+        def parameter(name: str, values: Array, log_weights: Array) -> Array:
             """NaN where the expectation is infinite, which the grid would merely cut short."""
             finite = posterior.captures(self._log_terms(values, log_weights))
+            if name not in priors:  # overflow can end the grid before its rim does
+                finite &= ~np.isposinf(self._log_terms(values, np.zeros(1))).any(axis=0)
             return np.where(finite, self._act(values, log_weights), np.nan)
 
         values = posterior.summarise(
-            lambda nodes, weights, _: [parameter(nodes[p.name], weights) for p in model.free]
+            lambda nodes, weights, _: [
+                parameter(p.name, nodes[p.name], weights) for p in model.free
+            ]
         )
         proper = posterior.captured
         for limit in self._open_limits(model):

@@ -20,6 +20,9 @@ from relsim.numerics.special import log1mexp, log_gamma
 
 Chart = Callable[[Sequence[Value], Index], list[Value]]
 
+# A huge sample is first fitted in this many rows, which leaves few steps to take at full size.
+_CONDENSED_ROWS = 5_000
+
 
 def log_likelihood(distribution: Distribution, samples: Samples) -> Value:
     """One value for each sample, without `ranking_constant`."""
@@ -137,6 +140,11 @@ def search_likelihood(model: Model, samples: Samples) -> Minimum:
     """The general route, which needs nothing of a family but its curve."""
     objective = negative_log_likelihood(model, samples)
     if model.threshold is None:
+        if samples.rows > 10 * _CONDENSED_ROWS and is_right_censored(samples):
+            rough = search_likelihood(model, samples.condensed(_CONDENSED_ROWS))
+            # Merging can tie the few failures of a sample, and leave the rough copy no maximum.
+            if rough.converged.all() or model.family.limits(model.known):
+                return minimize(objective, rough.x)
         return minimize_from(objective, starting_points(model, samples))
     # The maximum may lie at the first failure or at a kink below it, where no gradient vanishes.
     # So the smooth search only proposes a threshold, and the rest is fitted with that held.
