@@ -12,6 +12,7 @@ import yaml
 from helpers import CONFIGS, read_csv, study
 from hypothesis import given
 from hypothesis import strategies as st
+from processes import csv_files
 
 import relsim
 from relsim.report.digits import with_error
@@ -28,10 +29,6 @@ DRAWING = [
 def write(name="s.yaml", **changes):
     Path(name).write_text(yaml.safe_dump(study(**changes)))
     return name
-
-
-def tables(folder):
-    return {path.name: path.read_bytes() for path in Path(folder).glob("*.csv")}
 
 
 def test_result_files_have_the_documented_shape(cli):
@@ -75,8 +72,8 @@ def test_csv_files_do_not_depend_on_the_workers(cli, replications):
     name = write(sample_sizes=[5, 12], estimators=DRAWING, replications=replications)
     for workers in (1, 2, 3):
         assert cli("run", name, "--workers", workers, "--out", workers, "-q").status == 0
-    assert len(tables("1")) == 3
-    assert tables("1") == tables("2") == tables("3")
+    assert len(csv_files("1")) == 3
+    assert csv_files("1") == csv_files("2") == csv_files("3")
 
 
 def test_more_cells_and_estimators_change_no_other_estimate():

@@ -1,1 +1,1 @@
-"""Internal: fitting real data. A fit is a block of one sample, its bootstrap a block of many."""
+"""Internal: fitting real data. The estimators see the data as `Samples` with one column."""

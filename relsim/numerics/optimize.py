@@ -46,8 +46,10 @@ def minimize(objective: Objective, start: Array, rough: bool = False) -> Minimum
         converged = convex & short & (gain < 1e-5 + noise)
         if rough:
             converged = convex & (size < 0.2) & (gain < 0.1)
-        # Long steps that gain nothing follow a ridge towards a limit at infinity.
-        drifting = (size > 0.05) & (gain < 1e-9 * np.minimum(np.abs(value), 100) + noise)
+        # Steps that gain nothing, yet are long or on flat ground, follow a ridge to infinity.
+        drifting = ((size > 0.05) | ~convex) & (
+            gain < 1e-9 * np.minimum(np.abs(value), 100) + noise
+        )
         result.x[:, index] = np.where(converged, x + step, x)
         result.value[index] = np.where(converged, value - gain / 2, value)
         result.converged[index] = converged
