@@ -66,12 +66,17 @@ def weibull() -> Iterator[Result]:
     replications, rng, buffer = 400_000, np.random.default_rng(1), np.empty((50, 1_000))
 
     def floor() -> None:
-        for _ in range(replications // 1_000):
+        for _ in range(4 * replications // 1_000):
             np.log(rng.standard_exponential(out=buffer), out=buffer)
 
-    ours, least = (1e6 * t / replications for t in seconds(engine(WEIBULL, replications), floor))
-    detail = f"{ours:.3g} us against {least:.3g} us"
-    yield Result("Weibull MLE: time over the floor", ours / least, detail, at_most=4)
+    # The shorter of two jobs more easily catches a quiet moment. So the floor runs four times
+    # over, which makes the jobs about as long, and each pair gives a ratio of its own.
+    pairs = np.array([seconds(engine(WEIBULL, replications), floor, repeats=1) for _ in range(21)])
+    ours, least = (pairs / [1, 4] * 1e6 / replications).T
+    low, middle, high = np.quantile(ours / least, [0.25, 0.5, 0.75])
+    detail = f"{np.median(ours):.3g} us against {np.median(least):.3g} us"
+    detail += f"; quartiles {low:.2f} and {high:.2f}"
+    yield Result("Weibull MLE: time over the floor", middle, detail, at_most=4)
     for package, peer, loops, target in (
         ("scipy", peers.scipy_weibull, 100, 2_000),
         ("reliability", peers.reliability_weibull, 10, None),

@@ -20,7 +20,7 @@ def workers() -> Iterator[Result]:
         print("Skipped two workers, as there is one core.")
         return
     (pilot,) = seconds(engine(WEIBULL, 200_000), repeats=2)
-    replications = int(200_000 * 13 / pilot)
+    replications = int(200_000 * 20 / pilot)
     one, two = seconds(*(engine(WEIBULL, replications, count) for count in (1, 2)), repeats=3)
     yield Result("Two workers: speed over one", one / two, f"{two:.1f} s against {one:.1f} s", 1.7)
 
