@@ -15,7 +15,10 @@ import relsim
 #: Long enough to be interrupted well before its end, on a machine several times faster too.
 LONG = study(name="long", estimators=["mle", "cdf_ls"], replications=400_000)
 # The same command, but with a checkpoint as soon as there is something to save.
+# Ctrl-C is turned on, since a process started in the background inherits it ignored.
 EAGER = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
 from relsim import cli
 from relsim.study import checkpoint
 checkpoint.INTERVAL_SECONDS = 0.2
