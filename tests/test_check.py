@@ -8,11 +8,10 @@ import yaml
 from helpers import study
 
 import relsim
-from relsim.api.running import run_in_memory
 from relsim.checking.claims import MCSE, MEASURES, Claim, Printed
 from relsim.checking.judging import judge
 from relsim.checking.matching import locate
-from relsim.study.engine import Resources, Watcher
+from relsim.study.engine import Resources, Watcher, run_in_memory
 from relsim.study.parse import parse_study
 
 SMALL = study(sample_sizes=[10, 30], times=[1, 2, 3], replications=4000)

@@ -12,10 +12,9 @@ from relsim.estimators.registry import parse_estimators
 from relsim.files.cells import ReadOptions
 from relsim.files.families import load_families
 from relsim.files.folder import claim
-from relsim.files.formats import to_csv, to_json
 from relsim.files.lifetimes import read_lifetimes
 from relsim.files.roles import ColumnOptions
-from relsim.files.saved import RESULTS_FILE, require_same_kind
+from relsim.files.saved import require_same_kind, result_files
 from relsim.files.yaml_text import dump_yaml, parse_yaml
 from relsim.fitting.compare import compare
 from relsim.fitting.request import FitRequest
@@ -93,11 +92,9 @@ def _write(folder: Path, results: FitResults) -> None:
     from relsim.report.fit_figures import FIGURES, fit_figures  # loads Matplotlib
     from relsim.report.picture import picture_files
 
-    texts = {f"{name}.csv": to_csv(getattr(results, name)) for name in TABLES}
-    texts[RESULTS_FILE] = to_json(results.to_dict())
+    files = result_files(results)
     if results.recommendation and results.recommendation["study"]:
-        texts[_STUDY_FILE] = dump_yaml(results.recommendation["study"])
-    files = {name: text.encode() for name, text in texts.items()}
+        files[_STUDY_FILE] = dump_yaml(results.recommendation["study"]).encode()
     files |= picture_files(fit_figures(results))
     write_files(folder, files)
     # What an earlier fit wrote and this one does not would pass for its own.

@@ -7,14 +7,12 @@ from pathlib import Path
 from relsim.base.errors import RelsimError
 from relsim.base.storage import write_files
 from relsim.files.folder import claim
-from relsim.files.formats import to_csv, to_json
-from relsim.files.saved import RESULTS_FILE, require_same_kind
+from relsim.files.saved import require_same_kind, result_files
 from relsim.files.study_file import StudySource, load_study
 from relsim.study.checkpoint import Checkpoint
-from relsim.study.engine import Resources, Watcher, simulate
+from relsim.study.engine import Resources, Watcher, run_in_memory, simulate
 from relsim.study.plan import Study
-from relsim.study.progress import Progress
-from relsim.study.results import TABLES, StudyResults
+from relsim.study.results import StudyResults
 from relsim.study.tables import tabulate
 
 
@@ -40,14 +38,6 @@ def run(
     return run_into(Path(out), loaded, resources, Watcher())
 
 
-def run_in_memory(
-    study: Study, resources: Resources, watcher: Watcher, diagnostics: bool = False
-) -> StudyResults:
-    progress = Progress(study)
-    simulate(progress, resources, watcher)
-    return tabulate(study, progress.tallies, diagnostics)
-
-
 def run_into(folder: Path, study: Study, resources: Resources, watcher: Watcher) -> StudyResults:
     """Go on from any checkpoint in the folder, and leave one there if the run is cut short."""
     with claim(folder):
@@ -57,9 +47,7 @@ def run_into(folder: Path, study: Study, resources: Resources, watcher: Watcher)
         try:
             simulate(progress, resources, watcher, checkpoint.save_if_due)
             results = tabulate(study, progress.tallies)
-            files = {f"{name}.csv": to_csv(getattr(results, name)) for name in TABLES}
-            files[RESULTS_FILE] = to_json(results.to_dict())
-            write_files(folder, {name: text.encode() for name, text in files.items()})
+            write_files(folder, result_files(results))
         except BaseException:
             with suppress(RelsimError):
                 if progress.replications:

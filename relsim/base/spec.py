@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import ErrorDetails
 
 from relsim.base.errors import KeyedError, under
-from relsim.base.text import is_control, match, quote
+from relsim.base.text import fold, is_control, match, quote
 
 T = TypeVar("T")
 
@@ -45,6 +45,12 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), NUMERIC]
 Probability = Annotated[float, Field(gt=0, lt=1), NUMERIC]
 Label = Annotated[str, Field(min_length=1, max_length=60), BeforeValidator(_one_line)]
 Many = Annotated[tuple[T, ...], Field(min_length=1), BeforeValidator(as_list)]
+
+
+def keys_named(given: Any, name: str) -> list[Any]:
+    """The keys that spell `name`, in any case. Anything but a mapping has none."""
+    keys = given if isinstance(given, Mapping) else ()
+    return [key for key in keys if fold(str(key)) == fold(name)]
 
 
 def match_keys(given: Any, names: Iterable[str], kind: str = "key") -> dict[str, Any]:

@@ -11,7 +11,7 @@ from relsim.checking.claims import MCSE, Claim
 from relsim.checking.matching import Address
 from relsim.numerics.special import normal_quantile
 from relsim.study.plan import Study
-from relsim.study.results import TABLES, StudyResults
+from relsim.study.results import TABLES, StudyResults, key_columns
 from relsim.version import FORMAT
 
 #: The chance that a right table is failed, shared among its figures.
@@ -64,7 +64,7 @@ def judge(
             extra = 0.5 / math.sqrt((cell.design.rows + 2) * ran)
         count = claim.replications or table_replications
         figures.append(
-            {name: row[name] for name in list(row)[: list(row).index("estimator") + 1]}
+            {name: row[name] for name in key_columns(row)}
             | {"t": row.get("t"), "parameter": row.get("parameter"), "measure": claim.measure}
             | {"table": claim.figure.value, "fresh": row[claim.measure]}
             | _compare(claim, row, count / ran, critical, extra)

@@ -2,12 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Mapping
 from typing import Any
 
 from relsim.base.errors import KeyedError, under
-from relsim.base.spec import as_list, match_keys
-from relsim.base.text import fold, join, match
+from relsim.base.spec import as_list, keys_named, match_keys
+from relsim.base.text import join, match
 from relsim.designs.censored import Hybrid, Progressive, RandomCensoring, TypeOne, TypeTwo
 from relsim.designs.design import Design
 from relsim.designs.ranked import RankedSets
@@ -23,7 +22,7 @@ LIST_OPTIONS = ("ranks", "removals")
 
 def parse_designs(given: Any, room: int, no_room: str) -> list[Design]:
     """The designs of one entry, its lists crossed. More than `room` is the error `no_room`."""
-    keys = [key for key in given if fold(str(key)) == "type"] if isinstance(given, Mapping) else []
+    keys = keys_named(given, "type")
     if not keys:
         raise KeyedError(
             f"a design is a mapping such as {{type: srs, n: 20}}; types are {join(DESIGNS)}"

@@ -5,8 +5,8 @@ from contextlib import suppress
 from typing import Any
 
 from relsim.base.errors import KeyedError, under
-from relsim.base.spec import Label, Spec, as_list, match_keys
-from relsim.base.text import fold, join, match, quote
+from relsim.base.spec import Label, Spec, as_list, keys_named, match_keys
+from relsim.base.text import join, match, quote
 from relsim.designs.design import Design
 from relsim.distributions.model import Model
 from relsim.estimators import distance
@@ -56,7 +56,7 @@ def parse_estimator(given: Any) -> Estimator:
     """From a method's name, or from `{method, ...options}`."""
     if not isinstance(given, Mapping):
         return METHODS[match(given, METHODS, "estimator")]()
-    keys = [key for key in given if fold(str(key)) == "method"]
+    keys = keys_named(given, "method")
     if not keys:
         raise KeyedError("'method' is missing; write {method: ls, positions: median}")
     with under("method"):
@@ -74,9 +74,7 @@ def parse_estimators(given: Any) -> dict[str, Estimator]:
     estimators: dict[str, Estimator] = {}
     for i, entry in enumerate(entries):
         with under(i):
-            named = {}
-            if isinstance(entry, Mapping):
-                named = {key: value for key, value in entry.items() if fold(str(key)) == "label"}
+            if named := {key: entry[key] for key in keys_named(entry, "label")}:
                 entry = {key: value for key, value in entry.items() if key not in named}
             estimator = parse_estimator(entry)
             label = Labelled.parse(named).label if named else estimator.method

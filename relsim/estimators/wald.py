@@ -19,9 +19,9 @@ class Wald:
 
     def __init__(self, model: Model, samples: Samples, values: Array, level: float) -> None:
         self._model = model
-        self._coordinates = variables(model.coordinates(values))
+        self.coordinates = variables(model.coordinates(values))
         #: The fitted distribution. What is computed from it carries its gradient.
-        self.fitted = model.with_coordinates(self._coordinates)
+        self.fitted = model.with_coordinates(self.coordinates)
         self._root = cholesky(-log_likelihood(self.fitted, samples).hessian(len(values)))
         self._z = normal_quantile(0.5 + level / 2)
 
@@ -37,7 +37,7 @@ class Wald:
 
     def parameters(self) -> Array:
         """Shape (2, free, batch)."""
-        pairs = zip(self._model.free, self._coordinates, strict=True)
+        pairs = zip(self._model.free, self.coordinates, strict=True)
         return np.stack([parameter.value(self.bounds(x)) for parameter, x in pairs], axis=1)
 
     def reliability(self, log_t: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from relsim.base.errors import KeyedError, under
-from relsim.base.spec import as_list
+from relsim.base.spec import as_list, keys_named
 from relsim.base.text import fold, quote
 from relsim.distributions.family import Family
 from relsim.distributions.model import Model
@@ -41,7 +41,7 @@ def _family(entry: Any) -> Family:
         return _plausible(parse_family(entry))
     document = read_yaml(Path(entry))
     content = document.data
-    keys = [k for k in content if fold(k) == "distribution"] if isinstance(content, dict) else []
+    keys = keys_named(content, "distribution")
     with document.locating(), under(*keys):
         return _plausible(parse_family(content[keys[0]] if keys else content))
 

@@ -1,4 +1,4 @@
-"""Reading results that an earlier command wrote."""
+"""Results as they are stored: the files that hold them, and reading them back."""
 
 import json
 from contextlib import suppress
@@ -8,13 +8,23 @@ from typing import Any
 from relsim.base.errors import InputError
 from relsim.base.table import Table
 from relsim.base.text import quote
+from relsim.files.formats import to_csv, to_json
 from relsim.files.text import decode, read_bytes
+from relsim.fitting.results import TABLES as FIT_TABLES
 from relsim.fitting.results import FitResults
 from relsim.study.results import TABLES, StudyResults
 from relsim.version import FORMAT
 
 RESULTS_FILE = "results.json"
 MAX_BYTES = 500 << 20
+
+
+def result_files(results: StudyResults | FitResults) -> dict[str, bytes]:
+    """A CSV file for each table, and `results.json`."""
+    tables = FIT_TABLES if isinstance(results, FitResults) else TABLES
+    texts = {f"{name}.csv": to_csv(getattr(results, name)) for name in tables}
+    texts[RESULTS_FILE] = to_json(results.to_dict())
+    return {name: text.encode() for name, text in texts.items()}
 
 
 def read_results(path: Path) -> StudyResults | FitResults:

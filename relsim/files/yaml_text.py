@@ -13,7 +13,8 @@ from typing import Any
 import yaml
 
 from relsim.base.errors import InputError, KeyedError, KeyPath
-from relsim.base.text import fold, printable, quote
+from relsim.base.spec import keys_named
+from relsim.base.text import printable, quote
 from relsim.files.text import decode, display_name, read_bytes
 
 MAX_BYTES = 256 << 10
@@ -58,7 +59,7 @@ class Document:
     def _line(self, path: KeyPath) -> int:
         node, line = self._root, self._root.line
         for key in path:
-            spelt = [k for k in node.children if fold(str(k)) == fold(str(key))]
+            spelt = keys_named(node.children, str(key))
             # A step that the file lacks is a default, or a list of one written bare.
             if spelt:
                 child = key if key in node.children else spelt[-1]

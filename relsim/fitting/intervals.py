@@ -12,7 +12,7 @@ from relsim.estimators.starts import first_failure
 from relsim.estimators.wald import Wald
 from relsim.fitting.quantities import Quantities
 from relsim.numerics.arrays import EVERY, Array, Index, Value
-from relsim.numerics.jet import Jet, plain, variables
+from relsim.numerics.jet import Jet, plain
 from relsim.numerics.optimize import minimize
 from relsim.numerics.roots import refine
 from relsim.numerics.special import normal_quantile, scipy_special
@@ -28,8 +28,11 @@ class Intervals:
 
 
 def wald_intervals(wanted: Quantities, samples: Samples, values: Array, level: float) -> Intervals:
-    model = wanted.model
-    wald, x = Wald(model, samples, values, level), variables(model.coordinates(values))
+    return _from_information(wanted, Wald(wanted.model, samples, values, level))
+
+
+def _from_information(wanted: Quantities, wald: Wald) -> Intervals:
+    model, x = wanted.model, wald.coordinates
     bounds = np.vstack([wald.bounds(wanted.part(rows, x))[..., 0].T for rows in wanted.groups])
     # If the tail may be too heavy to have a mean, no finite bound on the mean is honest.
     tail = model.family.tail_index(wald.fitted.theta)
@@ -43,12 +46,12 @@ def likelihood_intervals(
     wanted: Quantities, samples: Samples, values: Array, level: float
 ) -> Intervals:
     """Each bound is where the profile likelihood has fallen by half the chi-square quantile."""
-    wald = wald_intervals(wanted, samples, values, level)
-    z, x = normal_quantile(0.5 + level / 2), wanted.model.coordinates(values)
     spread = Wald(wanted.model, samples, values, level)
+    wald = _from_information(wanted, spread)
+    z, x = normal_quantile(0.5 + level / 2), wanted.model.coordinates(values)
     bounds = wald.bounds.copy()
     for i in range(len(wanted)):
-        quantity = wanted.one(i, variables(x))
+        quantity = wanted.one(i, spread.coordinates)
         if (
             np.isfinite(plain(quantity)).all()
             and (se := spread.standard_error(quantity).item()) > 0

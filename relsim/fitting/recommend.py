@@ -12,10 +12,8 @@ from relsim.fitting.observed import Recorded
 from relsim.fitting.record import Record
 from relsim.fitting.resamples import relative_cost
 from relsim.fitting.single import Setting
-from relsim.study.engine import Resources, Watcher, simulate
+from relsim.study.engine import Resources, Watcher, run_in_memory
 from relsim.study.parse import parse_study
-from relsim.study.progress import Progress
-from relsim.study.tables import tabulate
 
 _REPLICATIONS = 2_000
 _MIN_REPLICATIONS = 200
@@ -59,8 +57,7 @@ def recommend(
     if replications < _MIN_REPLICATIONS:
         result["notes"].append("The simulation would be slow at this size. --out saves its file.")
         return result
-    simulate(progress := Progress(study), Resources(), Watcher())
-    results = tabulate(study, progress.tallies)
+    results = run_in_memory(study, Resources(), Watcher())
     rows = sorted(results.summary, key=lambda row: row["rank"] or len(methods))
     return result | {
         "best": next((row["estimator"] for row in rows if row["verdict"] == "best"), None),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 #: What follows a figure in print. The best is also set in bold.
 MARKS = {"best": "*", "tied": "=", "unreliable": "!"}
+MARKS_LEGEND = "* is the best, = is tied with it, and ! failed in over 5% of the replications."
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from relsim.base.text import printable
-from relsim.report.document import Document
+from relsim.report.document import MARKS_LEGEND, Document
 from relsim.report.picture import Picture
 
 
@@ -20,4 +20,6 @@ def to_html(document: Document, pictures: Sequence[Picture]) -> str:
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    return environment.get_template("report.html").render(document=document, pictures=pictures)
+    return environment.get_template("report.html").render(
+        document=document, pictures=pictures, marks=MARKS_LEGEND
+    )

@@ -7,13 +7,12 @@ from rich.table import Table
 from rich.text import Text
 
 from relsim.base.text import printable
-from relsim.report.document import Document, Entry, Section, Sheet
+from relsim.report.document import MARKS_LEGEND, Document, Entry, Section, Sheet
 
 _GAP = 2
 _WIDEST_KEY = 26
 _WIDEST_HEADING = 18
 _STYLES = {"best": "bold green", "tied": "green", "unreliable": "red"}
-_MARKS = "* is the best, = is tied with it, and ! failed in over 5% of the replications."
 _RULED = box.Box("    \n    \n ── \n    \n    \n    \n    \n    \n")
 
 
@@ -26,7 +25,7 @@ def print_document(console: Console, document: Document) -> None:
     if document.legend:
         has_marks = any(e.mark for sheet in document.overview.sheets for r in sheet.rows for e in r)
         console.print()
-        say(console, document.legend + f" {_MARKS}" * has_marks, "dim")
+        say(console, document.legend + f" {MARKS_LEGEND}" * has_marks, "dim")
     for section in [*document.details, document.overview]:
         print_section(console, section)
 

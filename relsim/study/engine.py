@@ -9,7 +9,9 @@ from relsim.base.text import quote
 from relsim.study.plan import Study
 from relsim.study.pools import in_process, local_workers, usable_cores
 from relsim.study.progress import Progress
+from relsim.study.results import StudyResults
 from relsim.study.scheduler import Scheduler
+from relsim.study.tables import tabulate
 
 MAX_WORKERS = 1_024
 # A job that is over within this time would gain nothing from starting workers.
@@ -42,6 +44,14 @@ class Watcher:
 
     def update(self, progress: Progress) -> None:
         pass
+
+
+def run_in_memory(
+    study: Study, resources: Resources, watcher: Watcher, diagnostics: bool = False
+) -> StudyResults:
+    progress = Progress(study)
+    simulate(progress, resources, watcher)
+    return tabulate(study, progress.tallies, diagnostics)
 
 
 def _is_costly(study: Study) -> bool:

@@ -4,10 +4,16 @@ import html
 from dataclasses import dataclass
 from typing import Any
 
-from relsim.base.table import Table
+from relsim.base.table import Row, Table
 from relsim.version import FORMAT
 
 TABLES = ("summary", "reliability", "parameters")
+
+
+def key_columns(row: Row) -> list[str]:
+    """The leading columns, which name a row's cell and estimator."""
+    columns = list(row)
+    return columns[: columns.index("estimator") + 1]
 
 
 @dataclass(frozen=True, repr=False)

@@ -13,7 +13,7 @@ from relsim.study import measures
 from relsim.study.cautions import study_warnings
 from relsim.study.measures import INTEGRATED, RELATIVE, Mean
 from relsim.study.plan import Cell, Study
-from relsim.study.results import StudyResults
+from relsim.study.results import StudyResults, key_columns
 from relsim.study.tally import Tally
 
 _SCORES = ("truth", "mean", "bias", "bias_mcse", "mse", "mse_mcse")
@@ -33,7 +33,7 @@ def tabulate(study: Study, tallies: Sequence[Tally], diagnostics: bool = False) 
             parameters += rows.parameters()
         _add_efficiency(study, summary)
         warnings = study_warnings(study, tallies)
-    keys = list(summary[0])[: list(summary[0]).index("estimator") + 1]
+    keys = key_columns(summary[0])
     return StudyResults(
         study.declaration(),
         provenance(),
