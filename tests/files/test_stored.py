@@ -1,6 +1,7 @@
 """The two promises, held against what each release made.
 
-Add files to `stored/`; never rewrite one. `stored/0.1.0/` was made by commit bb7d5db.
+Add files to `stored/`; never rewrite one. `stored/0.1.0/` was made by commit bb7d5db, and
+`stored/0.2.0/` by cbb7bd5.
 """
 
 import json
@@ -18,8 +19,15 @@ from relsim.files.results.saved import read_results
 
 STORED = ROOT / "tests" / "stored"
 FIRST = STORED / "0.1.0"
+SECOND = STORED / "0.2.0"
 RESULTS = [*sorted(STORED.glob("*.json")), *sorted(STORED.glob("*/*/results.json"))]
-TABLES = ("summary", "reliability", "parameters")
+TABLES = ("summary", "reliability", "parameters", "targets", "intervals")
+GROUPED_FITS = {
+    "groups": ("suppliers.csv", {"dist": "weibull,lognormal", "group": "supplier"}),
+    "groups_shared": ("suppliers.csv", {"dist": "weibull", "group": "supplier", "shared": "shape"}),
+    "groups_stress": ("bolts.csv", {"dist": "weibull", "group": "kind", "stress": "load"}),
+    "modes": ("causes.csv", {"dist": "weibull", "modes": "cause"}),
+}
 
 
 def assert_kept(released, now, place=""):
@@ -37,15 +45,23 @@ def assert_kept(released, now, place=""):
         assert now == released, place
 
 
-def released(name):
-    return json.loads((FIRST / name / "results.json").read_text(encoding="utf-8"))
+def released(name, release=FIRST):
+    return json.loads((release / name / "results.json").read_text(encoding="utf-8"))
 
 
-def assert_same_tables(name, results):
-    for table in TABLES:
-        assert_kept(released(name)[table], getattr(results, table), table)
-        columns = list(released(name)[table][0])
+def assert_same_tables(name, results, release=FIRST):
+    content = released(name, release)
+    for table in filter(content.get, TABLES):
+        assert_kept(content[table], getattr(results, table), table)
+        columns = list(content[table][0])
         assert getattr(results, table).columns[: len(columns)] == columns
+
+
+def without(content, *keys):
+    """With those keys left out at every depth."""
+    if isinstance(content, dict):
+        return {key: without(value, *keys) for key, value in content.items() if key not in keys}
+    return [without(value, *keys) for value in content] if isinstance(content, list) else content
 
 
 @pytest.mark.parametrize("path", RESULTS, ids=lambda path: str(path.relative_to(STORED)))
@@ -64,6 +80,19 @@ def test_a_released_study_draws_the_same_samples(name):
     assert_same_tables(name, relsim.run(FIRST / f"{name}.yaml"))
 
 
+@pytest.mark.parametrize("name", ["shared", "apart", "targets"])
+def test_a_released_study_of_targets_and_intervals_gives_the_same_results(name):
+    assert_same_tables(name, relsim.run(SECOND / f"{name}.yaml", workers=1), SECOND)
+
+
+@pytest.mark.parametrize("name", GROUPED_FITS)
+def test_a_released_fit_of_groups_or_modes_gives_the_same_results(name):
+    data, options = GROUPED_FITS[name]
+    again = relsim.fit(SECOND / data, bootstrap=100, **options)
+    before = without(released(name, SECOND), "warnings", "provenance", "source")
+    assert_kept(before, again.to_dict())
+
+
 def test_a_released_fit_folder_can_be_written_again(tmp_path):
     folder = shutil.copytree(FIRST / "fit", tmp_path / "fit")
     again = relsim.fit(
@@ -77,8 +106,13 @@ def test_a_released_fit_folder_can_be_written_again(tmp_path):
 @pytest.fixture
 def checkpoint(monkeypatch):
     """Copies a released checkpoint into `out`, and poses as the NumPy that it is named after."""
-    monkeypatch.setattr(np, "__version__", released("resumed")["provenance"]["numpy"])
-    return lambda name: next(shutil.copytree(FIRST / "checkpoints" / name, Path("out")).iterdir())
+
+    def copy(name, release=FIRST):
+        made = json.loads(min(release.glob("*/results.json")).read_text(encoding="utf-8"))
+        monkeypatch.setattr(np, "__version__", made["provenance"]["numpy"])
+        return next(shutil.copytree(release / "checkpoints" / name, Path("out")).iterdir())
+
+    return copy
 
 
 def test_a_released_checkpoint_is_resumed(cli, checkpoint):
@@ -89,16 +123,28 @@ def test_a_released_checkpoint_is_resumed(cli, checkpoint):
     assert not list(Path("out").glob("checkpoint*"))
 
 
+@pytest.mark.parametrize("name", ["shared", "targets"])
+def test_a_released_checkpoint_of_format_2_is_resumed(cli, checkpoint, name):
+    checkpoint(name, SECOND)
+    outcome = cli("run", SECOND / f"{name}.yaml", "--out", "out", "--quiet", "--workers", 1)
+    assert "Resuming from the checkpoint: 1,000 replications are done" in outcome.err
+    assert_same_tables(name, read_results(Path("out")), SECOND)
+    assert not list(Path("out").glob("checkpoint*"))
+
+
 def test_a_released_script_reads_what_it_read(tmp_path):
     line = [sys.executable, str(FIRST / "script.py")]
     printed = subprocess.run(line, cwd=tmp_path, capture_output=True, check=True).stdout
     assert_kept(json.loads((FIRST / "script.json").read_text()), json.loads(printed))
 
 
-def test_a_checkpoint_that_a_correction_made_wrong_is_named_and_left(cli, checkpoint):
-    path = checkpoint("corrected")
+@pytest.mark.parametrize(("name", "release"), [("corrected", FIRST), ("imperfect", SECOND)])
+def test_a_checkpoint_that_a_correction_made_wrong_is_named_and_left(
+    cli, checkpoint, name, release
+):
+    path = checkpoint(name, release)
     before = path.read_bytes()
-    outcome = cli("run", FIRST / "corrected.yaml", "--out", "out", "--quiet")
+    outcome = cli("run", release / f"{name}.yaml", "--out", "out", "--quiet", "--workers", 1)
     assert "its sums for mle are wrong" in outcome.err
     assert path.read_bytes() == before
     assert read_results(Path("out")).summary[0]["failed"] == 0
