@@ -9,7 +9,7 @@ import numpy as np
 import relsim
 from benchmarks import peers
 from benchmarks.harness import Result, engine, seconds
-from relsim.estimators.estimator import Problem
+from relsim.estimators.problem import Problem
 from relsim.study.parse import parse_study
 
 WEIBULL: dict[str, Any] = {
@@ -39,9 +39,9 @@ def versus(
     """`peers_of(cell)` has a peer for each estimator. Only relsim also draws and scores."""
     plan, work, worst = parse_study(study), [], 0.0
     for cell in plan.cells:
-        samples = cell.design.draw(cell.truth, np.random.default_rng(1), loops)
+        samples = cell.draw(np.random.default_rng(1), loops).block.single
         problem, columns = (
-            Problem(cell.model, cell.design, samples, ()),
+            Problem.of(cell.model, cell.plan.single, samples, ()),
             np.exp(samples.log_times).T,
         )
         for estimator, peer in zip(plan.estimators.values(), peers_of(cell), strict=True):

@@ -5,4 +5,4 @@ __version__ = "0.2.0"
 #: The layout of `results.json`, for studies and for fits.
 FORMAT = 1
 #: Raise this when a seed would give other sums, or the sums are laid out differently.
-ENGINE = 2
+ENGINE = 3

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import stats
 
 from relsim.designs.registry import parse_designs
-from relsim.distributions.model import Distribution, Model
+from relsim.distributions.distribution import Distribution
+from relsim.distributions.model import Model
 from relsim.distributions.registry import parse_family
-from relsim.estimators.estimator import Problem
+from relsim.estimators.problem import Problem
 from relsim.estimators.registry import parse_estimator
 
 ROOT = Path(__file__).parent.parent
@@ -66,10 +67,11 @@ def problem(family, design, count, known=(), theta=None, seed=1):
     theta = theta or TRUTHS[family]
     truth = Distribution(parse_family(family), tuple(map(np.float64, theta)))
     design = {"type": "srs", "n": design} if isinstance(design, int) else design
+    model = Model.of(truth.family, {n: truth[n] for n in known})
     bound = parse_designs(design, 1, "")[0].bind(truth)
     with np.errstate(all="ignore"):
         samples = bound.draw(truth, np.random.default_rng(seed), count)
-    return Problem(Model(truth.family, {n: truth[n] for n in known}), bound, samples, (seed,))
+    return Problem.of(model, bound, samples, (seed,))
 
 
 def solve(block, method):

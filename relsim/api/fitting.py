@@ -17,10 +17,10 @@ from relsim.files.studies.families import load_families
 from relsim.files.studies.yaml_text import dump_yaml, parse_yaml
 from relsim.files.tables.cells import ReadOptions
 from relsim.fitting.compare import compare
+from relsim.fitting.publishing import to_results
 from relsim.fitting.request import FitRequest
 from relsim.fitting.results import TABLES, FitResults
 from relsim.report.figures import figures_of, picture_files
-from relsim.report.symbols import fit_in_symbols
 
 
 def fit(
@@ -83,7 +83,7 @@ def fit(
             if out is not None:
                 require_same_kind(Path(out), "fit")
                 _protect(data, Path(out))
-            results = compare(lifetimes, families, methods, request)
+            results = to_results(compare(lifetimes, families, methods, request))
             if out is not None:
                 _write(Path(out), results)
     except KeyedError as error:
@@ -106,5 +106,5 @@ def _write(folder: Path, results: FitResults) -> None:
     files = result_files(results)
     if results.recommendation and results.recommendation["study"]:
         files[RECOMMENDED_STUDY] = dump_yaml(results.recommendation["study"]).encode()
-    files |= picture_files(figures_of(fit_in_symbols(results)))
+    files |= picture_files(figures_of(results))
     store(folder, files, [RECOMMENDED_STUDY, *figures_in(folder)])

@@ -11,6 +11,7 @@ from relsim.files.results.ownership import figures_in, require_ours, store
 from relsim.files.results.saved import damaged, read_results, tables_of
 from relsim.files.results.workbook import to_workbook
 from relsim.files.studies.yaml_text import dump_yaml
+from relsim.fitting.publishing import from_results
 from relsim.fitting.results import FitResults
 from relsim.report.document import Document
 from relsim.report.figures import figures_of, picture_files
@@ -51,10 +52,10 @@ def report(source: Path) -> list[Path]:
 def _documents(
     results: StudyResults | FitResults,
 ) -> tuple[StudyResults | FitResults, Document, Document]:
-    """The results in a manuscript's symbols, with what the page says and what paper does."""
+    """The results to draw, and what the page and paper say, in a manuscript's symbols."""
     if isinstance(results, FitResults):
-        page = fit_document(fitted := fit_in_symbols(results))
-        return fitted, page, page
+        page = fit_document(fit_in_symbols(from_results(results)))
+        return results, page, page
     shown = study_in_symbols(results)
     page = replace(study_document(shown, _DETAIL_ON_PAGE), source=dump_yaml(results.study))
     return shown, page, study_document(shown, _DETAIL_ON_PAPER)

@@ -48,6 +48,9 @@ Label = Annotated[str, Field(min_length=1, max_length=60), BeforeValidator(_one_
 Many = Annotated[tuple[T, ...], Field(min_length=1), BeforeValidator(as_list)]
 
 
+Names = Annotated[tuple[str, ...], BeforeValidator(as_list)]
+
+
 def keys_named(given: Any, name: str) -> list[Any]:
     """The keys that spell `name`, in any case. Anything but a mapping has none."""
     keys = given if isinstance(given, Mapping) else ()

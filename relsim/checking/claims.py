@@ -118,9 +118,9 @@ def _headings(study: Study) -> dict[str, Any]:
         names[fold(label)] = (label, None)
         for measure in MEASURES:
             names[fold(label + measure)] = names[fold(measure + label)] = (label, measure)
-    names |= {fold(name): f"true_{name}" for name in study.family.names}
+    names |= {fold(name): f"true_{name}" for name in study.sampling.names}
     columns = ["case", "n", "m", "r", "t", "at", "replications", *_WORDS, *MEASURES, *MCSE.values()]
-    columns += [f"true_{name}" for name in study.family.names]
+    columns += [f"true_{name}" for name in study.sampling.names]
     names |= {fold(name + end): None for name in _UNCHECKED for end in ("", "mcse")}
     return (
         {"p": "at"}

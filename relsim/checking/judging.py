@@ -61,13 +61,13 @@ def judge(
     more_keys = ("target", "at", "kind") if study.targets or study.file.intervals else ()
     for claim, address in zip(claims, addresses, strict=True):
         cell = study.cells[address.cell]
-        key = (cell.case, cell.design.label, address.estimator)
+        key = (cell.case, cell.label, address.estimator)
         row = rows[address.table, *key, address.name, address.kind][address.row]
         ran = rows["summary", *key, None, None][0]["replications"]
         extra = 0.0
         if claim.measure == "mean" and address.table == "reliability" and cell.fixed_times is None:
             # R at an order statistic varies too, with at most this standard deviation.
-            extra = 0.5 / math.sqrt((cell.design.rows + 2) * ran)
+            extra = 0.5 / math.sqrt((cell.first_design.rows + 2) * ran)
         elif claim.measure == "mean" and address.by_order:
             row = row | {"unsettled": True}  # the truth varies too, by an unknown amount
         count = claim.replications or table_replications

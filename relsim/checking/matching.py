@@ -12,7 +12,9 @@ from relsim.base.text import fold, join, match, quote
 from relsim.checking.claims import CELL_MEASURES, INTERVAL_MEASURES, Claim, Printed
 from relsim.intervals.registry import kind_name
 from relsim.study.plan import Cell, Study
+from relsim.study.rows import table_of
 from relsim.study.scoring import Item
+from relsim.targets.parameters import OfParameter
 
 # A key may be printed rounded, but `1` must not pass for 1.4.
 _ROUNDING_AT_MOST = 0.03
@@ -57,9 +59,9 @@ def _nearest(printed: Printed, values: Sequence[float | None]) -> list[int]:
 def _key_of(name: str) -> Callable[[Cell], float | None]:
     return {
         "case": lambda cell: cell.case,
-        "n": lambda cell: cell.design.size,
-        "m": lambda cell: cell.design.sets[0],
-        "r": lambda cell: cell.design.sets[1],
+        "n": lambda cell: cell.first_design.size,
+        "m": lambda cell: cell.first_design.sets[0],
+        "r": lambda cell: cell.first_design.sets[1],
     }.get(name, lambda cell: cell.true_values.get(name.removeprefix("true_")))
 
 
@@ -68,8 +70,8 @@ def _cell(keys: dict[str, Printed | str], study: Study) -> int:
     for name, given in keys.items():
         cells = [study.cells[i] for i in left]
         if isinstance(given, str):
-            labels = [cell.design.label for cell in cells]
-            kinds = [i for i, cell in enumerate(cells) if cell.design.type == fold(given)]
+            labels = [cell.label for cell in cells]
+            kinds = [i for i, cell in enumerate(cells) if cell.first_design.type == fold(given)]
             kept = [i for i, label in enumerate(labels) if label == given.lower()] or kinds
         else:
             whole = Printed(given.value) if name in ("case", "n", "m", "r") else given
@@ -79,10 +81,10 @@ def _cell(keys: dict[str, Printed | str], study: Study) -> int:
             raise KeyedError(f"matches no cell of the study at {name} = {shown}; mend the row")
         left = [left[i] for i in kept]
     if len(left) > 1:
-        names = [f"true_{name}" for name in study.family.names] + ["n", "m", "r"]
+        names = [f"true_{name}" for name in study.sampling.names] + ["n", "m", "r"]
         levels = {name: {_key_of(name)(study.cells[i]) for i in left} for name in names}
         varying = [name for name in names if len(levels[name]) > 1 and None not in levels[name]]
-        more = join(varying) or f"design, as in '{study.cells[left[0]].design.label}',"
+        more = join(varying) or f"design, as in '{study.cells[left[0]].label}',"
         raise KeyedError(f"matches {len(left)} cells of the study; give {more} too")
     return left[0]
 
@@ -99,7 +101,7 @@ def _address(claim: Claim, index: int, study: Study) -> Address:
         _row_at(keys.get("t"), items[0])
         return Address("summary", index, label)
     item, place = _item(keys, items), keys.get("at", keys.get("t"))
-    if not item.suits(study.estimators[label]):
+    if not study.estimators[label].serves(item.target):
         raise KeyedError(f"matches no cell, as {label} estimates no parameter; delete the row")
     if place is None and item.rows > 1:
         raise KeyedError(
@@ -108,8 +110,8 @@ def _address(claim: Claim, index: int, study: Study) -> Address:
         )
     row, by_order = _row_at(place, item), not item.is_fixed and place is not None
     if claim.measure not in INTERVAL_MEASURES:
-        name = None if item.table == "reliability" else item.target.name
-        return Address(item.table, index, label, name, None, row, by_order)
+        name = None if item is items[0] else item.target.name
+        return Address(table_of(item.target), index, label, name, None, row, by_order)
     kinds = [kind.name for kind in study.kinds_for(cell, study.estimators[label])]
     if not kinds or ("kind" not in keys and len(kinds) > 1):
         problem = "several kinds of interval; give kind too" if kinds else "no interval; delete it"
@@ -122,7 +124,9 @@ def _item(keys: dict[str, Printed | str], items: Sequence[Item]) -> Item:
     if "parameter" not in keys and "target" not in keys:
         return items[0]
     what = "estimated parameter" if "parameter" in keys else "target"
-    named = {i.target.name: i for i in items if what == "target" or i.table == "parameters"}
+    named = {
+        i.target.name: i for i in items if what == "target" or isinstance(i.target, OfParameter)
+    }
     return named[match(keys.get("parameter", keys.get("target")), named, what)]
 
 

@@ -103,6 +103,7 @@ def fit(
     from relsim.api.plugins import load_plugins
     from relsim.cli.watching import showing_steps
     from relsim.files.results.formats import to_csv, to_json
+    from relsim.fitting.publishing import from_results
     from relsim.report.fit_document import fit_document
 
     load_plugins(plugins)
@@ -141,8 +142,9 @@ def fit(
             decimal=decimal,
             out=out,
         )
-    one_family = len({each["distribution"] for each in results.fits}) == 1
-    document = fit_document(results, None if one_family else _DETAILED)
+    comparison = from_results(results)
+    one_family = len({each.distribution for each in comparison.fits}) == 1
+    document = fit_document(comparison, None if one_family else _DETAILED)
     if output is Format.TABLE:
         show(document, *([whereabouts(out)] if out else []))
     else:
@@ -150,7 +152,7 @@ def fit(
             complain(f"{name}: {text}")
         warn([*document.warnings, *(outdated_report(out) if out else [])])
         emit(to_json(results.to_dict()) if output is Format.JSON else to_csv(results.summary))
-    if all(each["status"] == "failed" for each in results.fits):
+    if all(each.failed for each in comparison.fits):
         raise typer.Exit(1)
 
 

@@ -34,10 +34,11 @@ def validate(studies: options.Studies, plugins: options.Plugins = None) -> None:
             continue
         work = list(_work(study))  # its trial may find a fault in a plug-in
         print(printable(f"{path} is valid."))
-        print(printable(f"  {study.family.title}, {study.family.equation}"))
+        for law in dict.fromkeys(f"{f.title}, {f.equation}" for f in study.sampling.model.families):
+            print(printable(f"  {law}"))
         for line in work:
             print(f"  {line}")
-        warn(foreseen(study))
+        warn(list(map(str, foreseen(study))))
         if (name := portable_name(study.name)) != study.name:
             warn([f"Windows allows no folder of this study's name, so there it is {quote(name)}."])
     raise typer.Exit(0 if all_valid else 2)

@@ -9,11 +9,12 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from relsim.base.errors import KeyedError
 from relsim.base.spec import NUMERIC, Positive, Probability, as_list, choice
+from relsim.designs.conditional import censored_like
 from relsim.designs.design import MAX_SAMPLE_SIZE, Design, Scheme, Size
 from relsim.designs.life_test import LifeTest, failure_hazards
 from relsim.designs.samples import Samples
 from relsim.designs.simple import OnTest
-from relsim.distributions.model import Distribution, Source
+from relsim.distributions.distribution import Distribution, Source
 from relsim.numerics.arrays import Array
 
 _TOO_LARGE = f"n is over the limit of {MAX_SAMPLE_SIZE:,}"
@@ -221,3 +222,10 @@ class RandomCensoring(OnTest):
         hazard = failure_hazards(gaps, np.zeros((self.n, 1))) * (1 - self.fraction)
         censored = (rng.random(hazard.shape) < self.fraction).astype(float)
         return Samples(source.log_lifetimes(hazard), failed=1 - censored, survivors=censored)
+
+    def resample(
+        self, source: Source, rng: np.random.Generator, observed: Samples, members: Array
+    ) -> Samples:
+        """The data do not come with the law of their censoring, so it is estimated."""
+        lives = source.log_lifetimes(rng.standard_exponential((self.n, members.size)))
+        return censored_like(observed.members(members), lives, rng)

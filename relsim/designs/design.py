@@ -7,9 +7,11 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
+from relsim.base.notes import Note
 from relsim.base.spec import NUMERIC, Spec
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Distribution, Source
+from relsim.distributions.distribution import Distribution, Source
+from relsim.numerics.arrays import Array
 
 MAX_SAMPLE_SIZE = 100_000
 Size = Annotated[int, Field(ge=1, le=MAX_SAMPLE_SIZE), NUMERIC]
@@ -47,6 +49,15 @@ class Design(Spec):
     def draw(self, source: Source, rng: np.random.Generator, count: int) -> Samples:
         """`count` samples, from one distribution or each from its own."""
 
+    def resample(
+        self, source: Source, rng: np.random.Generator, observed: Samples, members: Array
+    ) -> Samples:
+        """A bootstrap sample for each of `members`, which are columns of `observed`.
+
+        It may use only what the analyst of those samples would know of their design.
+        """
+        return self.draw(source, rng, members.size)
+
     @property
     def rows(self) -> int:
         """The rows of a drawn sample, which is also the most failures it can have."""
@@ -80,11 +91,6 @@ class Design(Spec):
         return None
 
     @property
-    def parts(self) -> tuple["Design", ...]:
-        """The design of each sample in a problem."""
-        return (self,)
-
-    @property
     def sets(self) -> tuple[int, int] | tuple[None, None]:
         """(m, r) of a ranked set design."""
         return None, None
@@ -95,7 +101,7 @@ class Design(Spec):
         options = self.model_dump(exclude_defaults=True)
         return " ".join([self.type, *(f"{key}={_brief(value)}" for key, value in options.items())])
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[Note]:
         """What a reader of results under this design should be told."""
         return []
 

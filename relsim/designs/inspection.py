@@ -10,7 +10,7 @@ from relsim.base.spec import Many, Positive
 from relsim.designs.design import Scheme
 from relsim.designs.samples import Samples
 from relsim.designs.simple import OnTest
-from relsim.distributions.model import Source
+from relsim.distributions.distribution import Source
 
 MAX_INSPECTIONS = 1_000
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Source
+from relsim.distributions.distribution import Source
 from relsim.numerics.arrays import Array
 
 

@@ -6,16 +6,25 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from relsim.base.errors import KeyedError
+from relsim.base.notes import Code, Note
 from relsim.base.spec import NUMERIC, Many, choice
 from relsim.designs.design import MAX_SAMPLE_SIZE, Design, Scheme, Size
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Source
+from relsim.distributions.distribution import Source
 from relsim.numerics.arrays import Array
 from relsim.numerics.special import scipy_special
 
 Variant = Annotated[
     Literal["balanced", "median", "extreme"], choice("balanced", "median", "extreme")
 ]
+
+
+class RankingCaution(Code):
+    IMPERFECT = (
+        "With rho below 1 the ranking is imperfect, but the likelihood and any resamples assume "
+        "that it is perfect, as a fit must. Methods that use the ranks keep a bias however large "
+        "n is, and their intervals can miss far more often than stated."
+    )
 
 
 class RankedSets(Design):
@@ -68,13 +77,14 @@ class RankedSets(Design):
         counts = np.bincount(self.cycle, minlength=self.m + 1)[1:]
         return Scheme.BALANCED if counts.min() == counts.max() else Scheme.UNBALANCED
 
-    def cautions(self) -> list[str]:
-        if self.rho == 1:
-            return []
-        return [
-            "With rho below 1 the ranking is imperfect, but the likelihood assumes that it is "
-            "perfect. Methods that use it keep a bias however large n is."
-        ]
+    def cautions(self) -> list[Note]:
+        return [] if self.rho == 1 else [RankingCaution.IMPERFECT()]
+
+    def resample(
+        self, source: Source, rng: np.random.Generator, observed: Samples, members: Array
+    ) -> Samples:
+        """With perfect ranking, as the data do not come with their rho."""
+        return draw_ranked(np.tile(self.cycle, self.r), self.m, 1.0, source, rng, members.size)
 
     def draw(self, source: Source, rng: np.random.Generator, count: int) -> Samples:
         return draw_ranked(np.tile(self.cycle, self.r), self.m, self.rho, source, rng, count)

@@ -8,7 +8,7 @@ from pydantic import Field
 from relsim.base.spec import NUMERIC, choice
 from relsim.designs.design import Design, Scheme
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Source
+from relsim.distributions.distribution import Source
 from relsim.numerics.special import log1mexp
 
 # The n-th record lies about e^(−n) from the end of the distribution.

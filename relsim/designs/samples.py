@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -47,14 +47,6 @@ class Samples:
     log_entries: Array | None = None
     #: How many units were drawn given that they lie below each row's time, as lower records are.
     ceilings: Array | None = None
-    #: Values, (batch,), that a criterion needs beside the data.
-    attached: Mapping[str, Array] = field(default_factory=dict)
-    #: The further samples of a problem that has several. All else describes the first.
-    others: tuple[Samples, ...] = ()
-
-    @property
-    def parts(self) -> tuple[Samples, ...]:
-        return (replace(self, others=()), *self.others) if self.others else (self,)
 
     @property
     def is_truncated(self) -> bool:
@@ -62,8 +54,8 @@ class Samples:
 
     @property
     def failures(self) -> Array:
-        """(batch,), in all the parts."""
-        return sum(part.events.sum(axis=0) for part in (self, *self.others)) + np.zeros(self.count)
+        """(batch,)."""
+        return self.events.sum(axis=0) + np.zeros(self.count)
 
     @property
     def rows(self) -> int:
@@ -111,15 +103,7 @@ class Samples:
 
     def members(self, index: Index) -> Samples:
         """Some of the samples."""
-        if index is EVERY:
-            return self
-        picked = self.map(lambda part: pick(part, index))
-        if not self.others and not self.attached:
-            return picked
-        attached = {name: pick(values, index) for name, values in self.attached.items()}
-        return replace(
-            picked, others=tuple(s.members(index) for s in self.others), attached=attached
-        )
+        return self if index is EVERY else self.map(lambda part: pick(part, index))
 
     def select_rows(self, index: Index) -> Samples:
         return self.map(lambda part: part[index])

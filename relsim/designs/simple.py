@@ -7,7 +7,7 @@ from pydantic import Field
 
 from relsim.designs.design import Design, Scheme, Size
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Source
+from relsim.distributions.distribution import Source
 
 
 class OnTest(Design):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from relsim.base.notes import Note
 from relsim.distributions import general
 from relsim.distributions.curve import Curve
 from relsim.distributions.parameter import Parameter
@@ -60,16 +61,11 @@ class Family(ABC):
     #: Whether its curve may have a kink in some parameter, though the support does not move.
     has_kinks = False
     #: What a reader should be told about how the family was declared.
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Note, ...] = ()
 
     @property
     def names(self) -> list[str]:
         return [parameter.name for parameter in self.parameters]
-
-    @property
-    def parts(self) -> list[tuple["Family", list[int]]]:
-        """The family of each sample in a problem, and the places of its parameters among these."""
-        return [(self, list(range(len(self.parameters))))]
 
     @property
     def jet_width(self) -> int:

@@ -21,7 +21,7 @@ class SupportEnd:
     #: None if the parameter is that time.
     solve: Callable[[Value, Theta], Value] | None = None
     #: The samples whose support it bounds, where a problem has several.
-    parts: tuple[int, ...] = (0,)
+    samples: tuple[int, ...] = (0,)
 
 
 @dataclass(frozen=True)

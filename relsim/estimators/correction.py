@@ -1,5 +1,6 @@
 """Removing the bias of another method's parameter estimates."""
 
+from functools import partial
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -7,13 +8,17 @@ from pydantic import Field
 
 from relsim.base.errors import KeyedError
 from relsim.base.spec import choice
-from relsim.designs.design import Design, Scheme
-from relsim.designs.samples import Samples
+from relsim.designs.block import Block
+from relsim.designs.design import Scheme
+from relsim.designs.plan import Plan
 from relsim.distributions.model import Model
 from relsim.distributions.shortcuts import ProportionalHazard
-from relsim.estimators.estimator import ANY_SCHEME, Estimates, Problem, Status
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.estimator import ANY_SCHEME
 from relsim.estimators.likelihood import MLE
+from relsim.estimators.problem import Problem
 from relsim.estimators.resampling import Resamples, Wrapped, Wrapper
+from relsim.estimators.status import Status
 from relsim.numerics.arrays import Array
 
 
@@ -31,16 +36,17 @@ class Jackknife(Wrapper):
         "standard", description="appendix repeats the Burr paper's program, with n for n-1."
     )
 
-    def check(self, model: Model, design: Design) -> None:
-        super().check(model, design)
-        if design.cycle_size is None:
-            raise KeyedError("jackknife needs single units, or like cycles, to delete in turn")
-        if design.rows - design.cycle_size < len(model.free):
-            raise KeyedError(
-                "jackknife would have too little left after deleting one unit or cycle; "
-                "raise n or r"
-            )
-        hazard = self._closed_form(model, design)
+    def check(self, model: Model, plan: Plan) -> None:
+        super().check(model, plan)
+        for design, rows in zip(plan, model.rows, strict=True):
+            if design.cycle_size is None:
+                raise KeyedError("jackknife needs single units, or like cycles, to delete in turn")
+            if design.rows - design.cycle_size < len(rows):
+                raise KeyedError(
+                    "jackknife would have too little left after deleting one unit or cycle; "
+                    "raise n or r"
+                )
+        hazard = self._closed_form(model, plan)
         if self.variant == "appendix" and not (hazard and hazard.is_rate):
             raise KeyedError(
                 "the appendix variant is defined only for the MLE of a lone unknown that "
@@ -48,34 +54,34 @@ class Jackknife(Wrapper):
                 "variant",
             )
 
-    def rounds(self, design: Design) -> int:
-        return 1 + design.rows // (design.cycle_size or 1)
+    def rounds(self, plan: Plan) -> int:
+        return 1 + sum(design.rows // (design.cycle_size or 1) for design in plan)
 
-    def work(self, model: Model, design: Design) -> int:
-        return 1 if self._closed_form(model, design) else super().work(model, design)
+    def work(self, model: Model, plan: Plan) -> int:
+        return 1 if self._closed_form(model, plan) else super().work(model, plan)
 
     def estimate(self, problem: Problem) -> Estimates:
-        if hazard := self._closed_form(problem.model, problem.design):
+        """θ̂ − Σ (gⱼ − 1)(θ̄ⱼ − θ̂) over the samples (Quenouille 1956; Arvesen 1969).
+
+        Sample j has gⱼ units or cycles, and θ̄ⱼ is the mean estimate with one of them deleted.
+        """
+        if hazard := self._closed_form(problem.model, problem.plan):
             return self._from_exposure(problem, hazard)
-        samples, size = problem.samples, problem.design.cycle_size
-        assert size
-        groups, kept = samples.rows // size, np.arange(samples.rows - size)[:, None]
-
-        def without_group(members: Array, deleted: Array) -> Samples:
-            rows = kept + size * (kept >= deleted * size)
-            return samples.members(members).map(lambda part: np.take_along_axis(part, rows, axis=0))
-
         whole = problem.solve(self.of)
-        partial, used = self.resampled_means(
-            problem, groups, without_group, lambda inner, _: inner.solve(self.of).valid_values
-        )
-        corrected = groups * whole.valid_values - (groups - 1) * partial
-        return Estimates(whole.parameter_status, corrected).failing(
-            used < groups, Status.NO_RESAMPLES
-        )
+        values, is_short = whole.valid_values, np.zeros(problem.count, dtype=bool)
+        for sample, design in enumerate(problem.plan):
+            assert design.cycle_size
+            groups = problem.block[sample].rows // design.cycle_size
+            make = partial(_without_group, problem.block, sample, design.cycle_size)
+            mean, used = self.resampled_means(
+                problem, groups, make, lambda inner, _: inner.solve(self.of).valid_values
+            )
+            values = values - (groups - 1) * (mean - whole.valid_values)
+            is_short |= used < groups
+        return Estimates(whole.parameter_status, values).failing(is_short, Status.NO_RESAMPLES)
 
-    def _closed_form(self, model: Model, design: Design) -> ProportionalHazard | None:
-        suits = self.of == MLE and design.scheme is Scheme.COMPLETE
+    def _closed_form(self, model: Model, plan: Plan) -> ProportionalHazard | None:
+        suits = self.of == MLE and plan.schemes == [Scheme.COMPLETE]
         return model.proportional_hazard if suits else None
 
     def _from_exposure(self, problem: Problem, hazard: ProportionalHazard) -> Estimates:
@@ -85,9 +91,18 @@ class Jackknife(Wrapper):
         exposure = y.sum(axis=0)
         remaining = n if self.variant == "appendix" else n - 1
         whole = model.free_values(hazard.to_theta(n / exposure))
-        partial = model.free_values(hazard.to_theta(remaining / (exposure - y))).mean(axis=1)
-        corrected = n * whole - remaining * partial
+        deleted = model.free_values(hazard.to_theta(remaining / (exposure - y))).mean(axis=1)
+        corrected = n * whole - remaining * deleted
         return Estimates.of(np.abs(corrected) if self.variant == "appendix" else corrected)
+
+
+def _without_group(block: Block, sample: int, size: int, members: Array, deleted: Array) -> Block:
+    """Those replications, each without one run of `size` rows of one sample."""
+    samples = list(block.members(members))
+    kept = np.arange(samples[sample].rows - size)[:, None]
+    rows = kept + size * (kept >= deleted * size)
+    samples[sample] = samples[sample].map(lambda part: np.take_along_axis(part, rows, axis=0))
+    return Block(tuple(samples))
 
 
 class Bootstrap(Wrapper):
@@ -103,10 +118,11 @@ class Bootstrap(Wrapper):
     def draws(self) -> bool:
         return True
 
-    def rounds(self, design: Design) -> int:
+    def rounds(self, plan: Plan) -> int:
         return 1 + self.resamples
 
     def estimate(self, problem: Problem) -> Estimates:
+        """2θ̂ − mean(θ̂*) (Efron and Tibshirani 1993, chapter 10)."""
         whole = problem.solve(self.of)
         mean, used = self.resampled_means(
             problem,

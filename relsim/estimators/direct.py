@@ -5,12 +5,18 @@ from typing import ClassVar
 import numpy as np
 
 from relsim.base.errors import KeyedError
-from relsim.designs.design import Design, Scheme
+from relsim.designs.design import Scheme
+from relsim.designs.plan import Plan
+from relsim.designs.records import Records
 from relsim.designs.samples import Samples
 from relsim.distributions.model import Model
-from relsim.estimators.estimator import ANY_SCHEME, Estimates, Estimator, Problem, Status
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.estimator import ANY_SCHEME, Estimator
 from relsim.estimators.likelihood import exposure
+from relsim.estimators.problem import Problem
 from relsim.numerics.arrays import Array
+from relsim.targets.curves import Reliability
+from relsim.targets.target import Target
 
 
 def product_limit(ordered: Samples) -> Array:
@@ -32,8 +38,18 @@ class KaplanMeier(Estimator):
     def needs_failures(self) -> bool:
         return False
 
-    def check(self, model: Model, design: Design) -> None:
-        super().check(model, design)
+    def require(self, model: Model, plan: Plan) -> None:
+        """It has no use for the model, so what the samples share does not matter."""
+        for design in plan:
+            self.check(model, Plan((design,)))
+
+    def check(self, model: Model, plan: Plan) -> None:
+        super().check(model, plan)
+        design = plan.single
+        if isinstance(design, Records) and design.side == "lower":
+            raise KeyedError(
+                "kaplan_meier takes no lower records, as each was drawn below the one before it"
+            )
         if design.scheme is Scheme.INTERVAL and not design.looks:
             raise KeyedError("kaplan_meier needs inspections that all the units share")
 
@@ -41,11 +57,11 @@ class KaplanMeier(Estimator):
         ordered = problem.samples.ordered
         levels = np.vstack([np.ones(ordered.count), product_limit(ordered)])
 
-        def reliability(log_t: Array) -> Array:
+        def reliability(sample: int, log_t: Array) -> Array:
             passed = np.array([(ordered.log_times <= row).sum(axis=0) for row in log_t])
             return np.take_along_axis(levels, passed, axis=0)
 
-        return Estimates(np.full(ordered.count, Status.OK), direct=reliability)
+        return Estimates.of_curves(problem.count, reliability)
 
 
 class Unbiased(Estimator):
@@ -56,8 +72,9 @@ class Unbiased(Estimator):
     needs: ClassVar[str] = "a closed form"
     has_parameters: ClassVar[bool] = False
 
-    def check(self, model: Model, design: Design) -> None:
-        super().check(model, design)
+    def check(self, model: Model, plan: Plan) -> None:
+        super().check(model, plan)
+        design = plan.single
         special = design.scheme is Scheme.COMPLETE and model.family.unbiased_reliability(
             model.known
         )
@@ -69,16 +86,23 @@ class Unbiased(Estimator):
         if design.rows < 2:
             raise KeyedError("umvue needs 2 observed lifetimes or more")
 
+    def serves(self, target: Target) -> bool:
+        """A system's R(t) stays unbiased if each sample enters once, as it is linear in each."""
+        if not isinstance(target, Reliability):
+            return False
+        samples = [component.sample for component in target.subject.components()]
+        return len(set(samples)) == len(samples)
+
     def estimate(self, problem: Problem) -> Estimates:
         model, samples = problem.model, problem.samples
-        status = np.full(samples.count, Status.OK)
         if not (hazard := model.proportional_hazard):
             special = model.family.unbiased_reliability(model.known)
             assert special
-            return Estimates(status, direct=special(samples.log_times))
+            curve = special(samples.log_times)
+            return Estimates.of_curves(problem.count, lambda sample, log_t: curve(log_t))
         failures, time_on_test = exposure(hazard, samples)
 
-        def reliability(log_t: Array) -> Array:
+        def reliability(sample: int, log_t: Array) -> Array:
             return np.maximum(1 - hazard.baseline(log_t) / time_on_test, 0) ** (failures - 1)
 
-        return Estimates(status, direct=reliability)
+        return Estimates.of_curves(problem.count, reliability)

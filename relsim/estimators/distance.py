@@ -5,16 +5,22 @@ from typing import ClassVar
 
 import numpy as np
 
+from relsim.base.notes import Note
 from relsim.designs.design import Scheme
 from relsim.designs.positions import adjusted_ranks, plotting_hazards, plotting_positions
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Distribution, Model
+from relsim.distributions.distribution import Distribution
+from relsim.distributions.model import Model, Populations
 from relsim.distributions.space import END, START
-from relsim.estimators.estimator import PLOTTABLE, REPRESENTATIVE, Estimates, Problem, Status
+from relsim.estimators.cautions import Caution
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.estimator import PLOTTABLE, REPRESENTATIVE
 from relsim.estimators.optimiser import Optimiser
+from relsim.estimators.problem import Problem
+from relsim.estimators.status import Status
 from relsim.numerics.arrays import Array, Index, Value, pick
 from relsim.numerics.jet import plain, row_runs, total
-from relsim.search.criterion import BOTH_SIDES, Criterion, Loss
+from relsim.search.criterion import BOTH_SIDES, Criterion, SampleLoss, summed
 
 
 class _Distance(Optimiser):
@@ -30,9 +36,9 @@ class _Distance(Optimiser):
 
     @property
     def criterion(self) -> Criterion:
-        return Criterion(self.method, self.loss, is_on_paper=self.follows_powers)
+        return Criterion(self.method, summed(self.loss), is_on_paper=self.follows_powers)
 
-    def loss(self, samples: Samples) -> Loss:
+    def loss(self, samples: Samples) -> SampleLoss:
         ordered = samples.ordered
         columns = (ordered.log_times, *self.coefficients(ordered))
 
@@ -47,7 +53,7 @@ class _Distance(Optimiser):
 
     def estimate(self, problem: Problem) -> Estimates:
         """With fewer failures than unknowns, many curves pass through them all."""
-        too_few = problem.samples.failures < len(problem.model.free)
+        too_few = problem.block.failures < len(problem.model.free)
         return super().estimate(problem).failing(too_few, Status.UNDETERMINED)
 
 
@@ -93,7 +99,7 @@ class AndersonDarling(_Distance):
 
     @property
     def criterion(self) -> Criterion:
-        return Criterion(self.method, self.loss, BOTH_SIDES, is_convex=True)
+        return Criterion(self.method, summed(self.loss), BOTH_SIDES, is_convex=True)
 
     def coefficients(self, ordered: Samples) -> tuple[Array | None, ...]:
         ranks, n = adjusted_ranks(ordered)
@@ -112,7 +118,7 @@ class RightTailAndersonDarling(AndersonDarling):
 
     @property
     def criterion(self) -> Criterion:
-        return Criterion(self.method, self.loss, (END,), is_on_paper=True)
+        return Criterion(self.method, summed(self.loss), (END,), is_on_paper=True)
 
     def distance(self, fitted: Distribution, log_times: Array, given: list[Value]) -> Value:
         curve, (_, upper) = fitted.at(log_times), given
@@ -126,7 +132,7 @@ class LeftTailAndersonDarling(AndersonDarling):
 
     @property
     def criterion(self) -> Criterion:
-        return Criterion(self.method, self.loss, (START,), is_on_paper=True)
+        return Criterion(self.method, summed(self.loss), (START,), is_on_paper=True)
 
     def distance(self, fitted: Distribution, log_times: Array, given: list[Value]) -> Value:
         curve, (lower, _) = fitted.at(log_times), given
@@ -151,7 +157,6 @@ class Percentile(_Distance):
         hazards, weights, unit, times = given
         return total((fitted.quantile(hazards, unit) - times) ** 2, weights)
 
-    def cautions(self, model: Model, distribution: Distribution) -> list[str]:
-        if np.all(np.isinf(distribution.family.log_moment(2, distribution.theta))):
-            return ["percentile is ruled by the largest value, as the variance does not exist."]
-        return []
+    def cautions(self, model: Model, truth: Populations) -> list[Note]:
+        is_heavy = any(np.isinf(own.family.log_moment(2, own.theta)).all() for own in truth)
+        return [Caution.NO_VARIANCE()] if is_heavy else []

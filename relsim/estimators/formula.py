@@ -1,52 +1,37 @@
 """An estimator that a study file writes out: closed forms, or an objective to minimise."""
 
-import re
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from relsim.base.errors import KeyedError, under
-from relsim.base.text import fold, join, quote
+from relsim.base.notes import Note
+from relsim.base.text import fold, join
+from relsim.designs.block import Block
 from relsim.designs.design import Design, Scheme
-from relsim.designs.samples import Samples
-from relsim.distributions.model import Distribution, Model
+from relsim.designs.plan import Plan
+from relsim.distributions.model import Model, Populations
+from relsim.estimators.cautions import Caution
+from relsim.estimators.definitions import RELIABILITY_KEY, Scope, Trees
 from relsim.estimators.distance import CdfLeastSquares
-from relsim.estimators.estimator import (
-    ANY_SCHEME,
-    PLOTTABLE,
-    Estimates,
-    Estimator,
-    Problem,
-    Status,
-    first_reason,
-)
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.estimator import ANY_SCHEME, PLOTTABLE, Estimator
 from relsim.estimators.likelihood import MLE
-from relsim.estimators.observed import NUMBERS, OF_FIT, OF_SAMPLE, Observed
+from relsim.estimators.observed import OF_FIT, Observed
 from relsim.estimators.optimiser import optimise
+from relsim.estimators.problem import Problem
 from relsim.estimators.resampling import Wrapped
 from relsim.estimators.spacing import MaximumSpacing
-from relsim.expressions.parser import parse
-from relsim.expressions.sampled import Evaluator, length_of
-from relsim.expressions.tokens import NAME
+from relsim.estimators.status import Status, first_reason
+from relsim.expressions.sampled import Evaluator
 from relsim.expressions.tree import INDEX, Node
-from relsim.numerics.arrays import EVERY, Array, Index, Value, pick
+from relsim.numerics.arrays import Array, Index, Value, pick
 from relsim.search.criterion import Loss
 
-_RELIABILITY = "reliability"
 _MAX_STEPS = 20
-_REFERENCE = re.compile(rf"(?<![\w.])({NAME.pattern})\.{NAME.pattern}")
-
-
-def references_in(entry: Mapping[Any, Any]) -> list[str]:
-    """The labels of the estimates that a formula's entry uses, as `mle` in `mle.shape`."""
-    texts = (t for v in entry.values() for t in (v.values() if isinstance(v, Mapping) else [v]))
-    return list(
-        dict.fromkeys(n for t in texts if isinstance(t, str) for n in _REFERENCE.findall(t))
-    )
 
 
 class Formula(Estimator):
@@ -77,107 +62,97 @@ class Formula(Estimator):
 
     @property
     def has_parameters(self) -> bool:  # type: ignore[override]
-        return _RELIABILITY not in map(fold, self.steps or ())
+        return all(fold(key.rpartition(".")[2]) != RELIABILITY_KEY for key in self.steps or ())
 
     @property
     def parts(self) -> tuple[Estimator, ...]:
         return tuple(self.using.values())
 
-    def fits_per_sample(self, design: Design) -> int:
+    def fits_per_sample(self, plan: Plan) -> int:
         own = 30 if self.minimise else 0
-        return max(1, own + sum(inner.fits_per_sample(design) for inner in self.parts))
+        return max(1, own + sum(inner.fits_per_sample(plan) for inner in self.parts))
 
-    def _trees(self, model: Model) -> dict[str, Node]:
-        """By what each defines. An objective is under `minimise`."""
-        parameters = model.family.names
-        others = [f"{label}.{name}" for label in self.using for name in parameters]
-        if self.minimise:
-            with under("minimise"):
-                lists = OF_SAMPLE | OF_FIT
-                return {"minimise": _read(self.minimise, [*others, *parameters], lists, parameters)}
-        trees: dict[str, Node] = {}
-        spellings = {fold(name): name for name in (*parameters, _RELIABILITY)}
-        for given, text in (self.steps or {}).items():
-            with under("estimate", given):
-                name = given if given in parameters else spellings.get(fold(given), given)
-                is_taken = name in (*OF_SAMPLE, *NUMBERS, "t") and name not in parameters
-                if is_taken or name in trees or not NAME.fullmatch(name):
-                    raise KeyedError(f"{quote(given)} is taken, or is no name; choose another")
-                names = [*others, *model.known, *trees, *(["t"] if name == _RELIABILITY else [])]
-                trees[name] = _read(text, [*names, *parameters], OF_SAMPLE, parameters)
-                if early := trees[name].names & set(parameters) - set(names):
-                    raise KeyedError(
-                        f"{join(sorted(early))} has no value yet; put its own formula first, "
-                        f"or use another's estimate, as mle.{min(early)}"
-                    )
-        return trees
+    def joins(self, model: Model) -> bool:
+        """An objective of each sample's own names is better minimised for each by itself."""
+        if not self.minimise or model.shared or any(inner.joins(model) for inner in self.parts):
+            return True
+        own = {name for family in model.families for name in family.names}
+        particular = [*(f"{part.name}." for part in model.parts), *(set(model.names) - own)]
+        return any(name in self.minimise for name in particular)
 
-    def check(self, model: Model, design: Design) -> None:
-        if design.scheme not in self.schemes:
-            raise KeyedError(f"a formula needs exact times, which {design.scheme.value} lack")
+    def _read(self, model: Model) -> tuple[Scope, dict[str, Trees]]:
+        """The trees by what each defines. The terms of an objective are under `minimise`."""
+        scope = Scope(model, self.using, has_fit=bool(self.minimise))
+        if not self.minimise:
+            return scope, scope.definitions(self.steps or {})
+        with under("minimise"):
+            return scope, {"minimise": dict(enumerate(scope.objective(self.minimise)))}
+
+    def check(self, model: Model, plan: Plan) -> None:
+        for scheme in plan.schemes:
+            if scheme not in self.schemes:
+                raise KeyedError(f"a formula needs exact times, which {scheme.value} lack")
         for label, inner in self.using.items():
             with under("using", label):
-                inner.check(model, design)
-        trees = self._trees(model)
+                inner.require(model, plan)
+        scope, trees = self._read(model)
         if self.minimise:
-            super().check(model, design)
-            names = trees["minimise"].names
-            if not names & set(OF_FIT) and (
-                idle := [p.name for p in model.free if p.name not in names]
-            ):
+            super().check(model, plan)
+            names = _names_in(trees)
+            fitted = {
+                s for full, (s, name) in scope.observed.items() if name in OF_FIT and full in names
+            }
+            pairs = zip(model.free, model.users, strict=True)
+            if idle := [
+                p.name for p, users in pairs if p.name not in names and not fitted & set(users)
+            ]:
                 problem = f"it does not depend on {join(idle, 'or')}; use F, R, f, D or that name"
                 raise KeyedError(problem, "minimise")
-        elif self.has_parameters and (
-            lacking := [p.name for p in model.free if p.name not in trees]
-        ):
+            return
+        wanted = [p.name for p in model.free]
+        if not self.has_parameters:
+            wanted = [scope.full(sample, RELIABILITY_KEY) for sample in range(len(model.parts))]
+        if lacking := [name for name in wanted if name not in trees]:
             raise KeyedError(f"there is no formula for {join(lacking)}; add it", "estimate")
 
-    def design_cautions(self, model: Model, design: Design) -> list[str]:
-        nodes = [node for tree in self._trees(model).values() for node in tree.walk()]
-        names, notes = {node.text for node in nodes}, super().design_cautions(model, design)
+    def cautions(self, model: Model, truth: Populations) -> list[Note]:
+        trees = self._read(model)[1]
+        pooled = tuple(name for name in model.shared if len(trees.get(name, ())) > 1)
+        return [Caution.POOLED(method="A formula", names=pooled)] if pooled else []
+
+    def design_cautions(self, model: Model, sample: int, design: Design) -> list[Note]:
+        notes = super().design_cautions(model, sample, design)
+        scope, trees = self._read(model)
+        texts = {node.text for each in trees.values() for t in each.values() for node in t.walk()}
+        names = {
+            name for full, (s, name) in scope.observed.items() if s == sample and full in texts
+        }
         if not names & {"x", *OF_FIT}:
             return notes
-        if design.scheme is Scheme.RECORDS and INDEX not in names:
-            notes.append("the formula seems to take the records for a random sample.")
-        lacking = _ignored(names, design.leaving) if design.is_censored else None
-        if lacking:
-            notes.append(
-                f"the formula seems to ignore censoring: x holds the failures alone, {lacking}."
-            )
+        if design.scheme is Scheme.RECORDS and INDEX not in texts:
+            notes.append(Caution.RECORDS())
+        if design.is_censored and (lacking := _ignored(names, design.leaving)):
+            notes.append(Caution.FORMULA_IGNORES_CENSORING(lacking=lacking))
         return notes
 
     def estimate(self, problem: Problem) -> Estimates:
         model = problem.model
-        trees = problem.scout.remembered((self.key, model), lambda: self._trees(model))
-        given, status = dict(model.known), np.zeros(problem.samples.count, dtype=int)
+        scope, trees = problem.scout.remembered((self.key, model), lambda: self._read(model))
+        given, status = dict(model.known), np.zeros(problem.count, dtype=int)
         for label, inner in self.using.items():
             solved = problem.solve(inner)
-            fitted = model.with_values(solved.valid_values)
+            theta = model.with_values(solved.valid_values).theta
             status = first_reason(status, solved.parameter_status)
-            given |= {f"{label}.{name}": fitted[name] for name in model.family.names}
+            given |= {f"{label}.{n}": value for n, value in zip(model.names, theta, strict=True)}
         if self.minimise:
-            found = self._minimised(problem, trees["minimise"], given)
+            found = _minimised(problem, scope, list(trees["minimise"].values()), given)
         else:
-            found = _worked_out(problem, trees, given)
+            found = _worked_out(problem, scope, trees, given, self.has_parameters)
         return replace(found, status=first_reason(status, found.status))
 
-    def _minimised(self, problem: Problem, tree: Node, given: dict[str, Value]) -> Estimates:
-        """From the fit of the smooth method that is most like it."""
-        takes_logs = any(
-            node.text in ("log", "ln") and node.names & set(OF_FIT) for node in tree.walk()
-        )
-        guide = MaximumSpacing() if takes_logs or "f" in tree.names else CdfLeastSquares()
-        criterion = replace(
-            guide.criterion if problem.design.scheme in PLOTTABLE else MLE.criterion,
-            exact=partial(_objective, tree),
-            is_log_likelihood=False,
-            shortcut=lambda model, samples: None,
-        )
-        # The estimates of others travel with the samples, as the search takes some at a time.
-        carried = {name: value + np.zeros(problem.samples.count) for name, value in given.items()}
-        samples = replace(problem.samples, attached=carried)
-        model = replace(problem.model, uses_limits=not tree.names & set(problem.model.family.names))
-        return optimise(criterion, replace(problem, model=model, samples=samples))
+
+def _names_in(trees: dict[str, Trees]) -> set[str]:
+    return {name for each in trees.values() for tree in each.values() for name in tree.names}
 
 
 def _ignored(names: set[str], leaving: frozenset[str]) -> str | None:
@@ -191,64 +166,89 @@ def _ignored(names: set[str], leaving: frozenset[str]) -> str | None:
     return None if counts_the_rest or names & {"removed", "stop"} else "and n - d units survived"
 
 
-def _read(text: str, names: list[str], lists: dict[str, int], parameters: list[str]) -> Node:
-    tree = parse(text, [*lists, *NUMBERS, *names], lists).tree
-    if both := tree.names & set(parameters) & {*lists, *NUMBERS}:
-        raise KeyedError(
-            f"{min(both)} is a parameter, and part of the sample too; rename the parameter"
-        )
-    if length_of(tree, lists) is not None:
-        raise KeyedError(
-            "this has a value for each failure; reduce it with sum, mean, min or the like"
-        )
-    return tree
-
-
-def _worked_out(problem: Problem, trees: dict[str, Node], given: dict[str, Value]) -> Estimates:
-    model, count = problem.model, problem.samples.count
-    observed = problem.shared("observed", lambda: Observed(problem.samples))
+def _worked_out(
+    problem: Problem,
+    scope: Scope,
+    trees: dict[str, Trees],
+    given: dict[str, Value],
+    has_parameters: bool,
+) -> Estimates:
+    model, zeros = problem.model, np.zeros(problem.count)
+    observed = problem.shared("observed", lambda: [Observed(samples) for samples in problem.block])
+    curves = [scope.full(sample, RELIABILITY_KEY) for sample in range(len(observed))]
 
     def evaluator(**more: Value) -> Evaluator:
         def lookup(name: str) -> Value:
-            return more.get(name, given[name] if name in given else observed.value(name))
+            if name in more or name in given or name not in scope.observed:
+                return more.get(name, given.get(name))
+            sample, own = scope.observed[name]
+            return observed[sample].value(own)
 
-        return Evaluator(lookup, observed.counts)
+        return Evaluator(lookup, scope.lengths, [each.counts for each in observed])
 
     evaluate = evaluator()
-    for name, tree in trees.items():
-        if name not in (*model.known, _RELIABILITY):
-            given[name] = evaluate(tree) + np.zeros(count)
-    if _RELIABILITY not in trees:
+    for name, each in trees.items():
+        if name not in (*model.known, *curves):
+            given[name] = problem.pooled({s: evaluate(tree) + zeros for s, tree in each.items()})
+    if has_parameters:
         values = np.array([given[p.name] for p in model.free])
         return Estimates.of(values, np.isfinite(values).all(axis=0), Status.NO_VALUE)
 
-    def reliability(log_t: Array) -> Array:
-        rows = (evaluator(t=t)(trees[_RELIABILITY]) + np.zeros(count) for t in np.exp(log_t))
+    def reliability(sample: int, log_t: Array) -> Array:
+        (tree,) = trees[curves[sample]].values()
+        rows = (evaluator(t=t)(tree) + zeros for t in np.exp(log_t))
         return np.array([np.where(np.isfinite(row), row, np.nan) for row in rows])
 
-    return Estimates(np.full(count, Status.OK), direct=reliability)
+    return Estimates.of_curves(problem.count, reliability)
 
 
-def _objective(tree: Node, samples: Samples) -> Loss:
-    observed = Observed(samples)
+def _minimised(
+    problem: Problem, scope: Scope, terms: list[Node], given: dict[str, Value]
+) -> Estimates:
+    """From the fit of the smooth method that is most like it."""
 
-    def value(fitted: Distribution, index: Index = EVERY) -> Array:
-        counts = pick(observed.counts, index)
+    def of_fit(node: Node) -> set[str]:
+        return {scope.observed[n][1] for n in node.names if n in scope.observed} & set(OF_FIT)
+
+    nodes = [node for term in terms for node in term.walk()]
+    is_likelihood = any(
+        "f" in of_fit(node) or (node.text in ("log", "ln") and of_fit(node)) for node in nodes
+    )
+    guide = MaximumSpacing() if is_likelihood else CdfLeastSquares()
+    criterion = replace(
+        guide.criterion if PLOTTABLE.issuperset(problem.plan.schemes) else MLE.criterion,
+        exact=partial(_objective, scope, terms),
+        is_log_likelihood=False,
+        shortcut=lambda model, block: None,
+    )
+    # The estimates of others travel with the samples, as the search takes some at a time.
+    carried = {name: value + np.zeros(problem.count) for name, value in given.items()}
+    uses_limits = not any(node.text in problem.model.names for node in nodes)
+    model = replace(problem.model, uses_limits=uses_limits)
+    block = replace(problem.block, attached=carried)
+    return optimise(criterion, replace(problem, model=model, block=block))
+
+
+def _objective(scope: Scope, terms: list[Node], block: Block) -> Loss:
+    observed = [Observed(samples) for samples in block]
+
+    def value(fitted: Populations, index: Index) -> Array:
+        counts = [pick(each.counts, index) for each in observed]
 
         def lookup(name: str) -> Value:
-            if name in samples.attached:
-                return pick(samples.attached[name], index)
-            if name in fitted.family.names and name not in (*OF_FIT, *OF_SAMPLE, *NUMBERS):
-                return fitted[name]
-            found = (
-                observed.of_fit(name, fitted, index)
-                if name in OF_FIT
-                else observed.value(name, index)
-            )
-            # These samples may all have fewer failures than some other in the block.
-            extra = (OF_SAMPLE | OF_FIT).get(name)
-            return found if extra is None else found[: max(counts.max(), 1) + extra]
+            if name in block.attached:
+                return pick(block.attached[name], index)
+            if name not in scope.observed:
+                return fitted.parameter(name) if name in fitted.model.names else None
+            sample, own = scope.observed[name]
+            if own in OF_FIT:
+                found = observed[sample].of_fit(own, fitted[sample], index)
+            else:
+                found = observed[sample].value(own, index)
+            # These replications may all have fewer failures than some other in the block.
+            length = scope.lengths.get(name)
+            return found[: max(counts[sample].max(), 1) + length.extra] if length else found
 
-        return np.asarray(Evaluator(lookup, counts)(tree))
+        return np.asarray(sum(map(Evaluator(lookup, scope.lengths, counts), terms)))
 
     return value

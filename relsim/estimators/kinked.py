@@ -7,14 +7,15 @@ from typing import ClassVar
 import numpy as np
 
 from relsim.designs.design import Scheme
+from relsim.designs.plan import Plan
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Distribution
+from relsim.distributions.distribution import Distribution
 from relsim.estimators.distance import CramerVonMises
 from relsim.estimators.estimator import REPRESENTATIVE
 from relsim.estimators.optimiser import Optimiser
 from relsim.estimators.spacing import MaximumSpacing
 from relsim.numerics.arrays import Array, Index, pick
-from relsim.search.criterion import Criterion, Loss
+from relsim.search.criterion import Criterion, SampleLoss, summed
 
 # Times this close, in logarithm, are a tie.
 _TIED = 1e-12
@@ -28,7 +29,7 @@ class _Kinked(Optimiser):
     def distance(self, fitted: Distribution, log_times: Array) -> Array:
         """(batch,), from a complete sample in order."""
 
-    def _exact(self, samples: Samples) -> Loss:
+    def _exact(self, samples: Samples) -> SampleLoss:
         log_times = samples.ordered.log_times
 
         def value(fitted: Distribution, index: Index) -> Array:
@@ -38,9 +39,9 @@ class _Kinked(Optimiser):
 
     @property
     def criterion(self) -> Criterion:
-        return replace(self.guide().criterion, exact=self._exact, is_log_likelihood=False)
+        return replace(self.guide().criterion, exact=summed(self._exact), is_log_likelihood=False)
 
-    def fits_per_sample(self, design: object) -> int:
+    def fits_per_sample(self, plan: Plan) -> int:
         return 30
 
 

@@ -1,26 +1,36 @@
 """The log-likelihood of any design, and its maximum."""
 
+import operator
+from functools import reduce
 from typing import ClassVar
 
 import numpy as np
 
+from relsim.designs.block import Block
 from relsim.designs.design import Scheme
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Distribution, Model
+from relsim.distributions.distribution import Distribution
+from relsim.distributions.model import Model, Populations
 from relsim.distributions.shortcuts import ProportionalHazard
 from relsim.estimators.estimator import ANY_SCHEME
 from relsim.estimators.optimiser import Optimiser
 from relsim.numerics.arrays import Array, Value
 from relsim.numerics.jet import row_runs, total
 from relsim.numerics.special import log1mexp, log_gamma
-from relsim.search.criterion import BOTH_SIDES, Criterion, Loss
+from relsim.search.criterion import BOTH_SIDES, Criterion, SampleLoss, summed
+
+
+def joint_log_likelihood(fitted: Populations, block: Block) -> Value:
+    """The sum over a problem's independent samples, (batch,)."""
+    return reduce(operator.add, map(log_likelihood, fitted, block))
 
 
 def log_likelihood(distribution: Distribution, samples: Samples) -> Value:
-    """One value for each sample, without `ranking_constant`."""
-    if samples.others:
-        pairs = zip(distribution.parts, samples.parts, strict=True)
-        return sum(log_likelihood(*pair) for pair in pairs)
+    """Σ ln f(failures) + Σ ln R(survivors) + Σ ln(F(end) − F(start)) − Σ ln R(entries).
+
+    It is (batch,), and leaves out `ranking_constant` (Meeker and Escobar 1998, chapters 2 and 11).
+    The i-th of a ranked set of m adds (i − 1)·ln F + (m − i)·ln R.
+    """
     runs = row_runs(samples.rows, samples.count, distribution.family.jet_width)
     if len(runs) == 1:
         return _log_likelihood(distribution, samples)
@@ -64,7 +74,7 @@ def ranking_constant(samples: Samples) -> Value:
     return total(log_gamma(m + 1) - log_gamma(ranks) - log_gamma(m - ranks + 1), samples.failed)
 
 
-def likelihood_loss(samples: Samples) -> Loss:
+def likelihood_loss(samples: Samples) -> SampleLoss:
     return lambda fitted, index: -log_likelihood(fitted, samples.members(index))
 
 
@@ -82,8 +92,8 @@ def is_right_censored(samples: Samples) -> bool:
     return samples.ranks is None and samples.within is None and samples.ceilings is None
 
 
-def _shortcut(model: Model, samples: Samples) -> Array | None:
-    if not is_right_censored(samples):
+def _shortcut(model: Model, block: Block) -> Array | None:
+    if not model.is_single or not is_right_censored(samples := block.single):
         return None
     if hazard := model.proportional_hazard:
         failures, time_on_test = exposure(hazard, samples)
@@ -107,7 +117,7 @@ class MaximumLikelihood(Optimiser):
     def criterion(self) -> Criterion:
         return Criterion(
             self.method,
-            likelihood_loss,
+            summed(likelihood_loss),
             BOTH_SIDES,
             is_convex=True,
             is_log_likelihood=True,

@@ -9,8 +9,8 @@ from relsim.base.errors import KeyedError, KeyPath, under
 from relsim.base.spec import Label, Spec, as_list, keys_named
 from relsim.base.text import fold, quote
 from relsim.estimators.bayesian.losses import CONSTANT_OF
+from relsim.estimators.definitions import references_in
 from relsim.estimators.estimator import Estimator
-from relsim.estimators.formula import references_in
 from relsim.estimators.names import METHODS, parse_estimator
 
 MAX_ESTIMATORS = 50
@@ -124,7 +124,9 @@ class _Linker:
             inner = [self._wrapped(each) for each in as_list(entry[key])]
             linked[key] = inner if isinstance(entry[key], list | tuple) else inner[0]
         if _method_of(entry) == "formula" and not keys_named(entry, "using"):
-            labels = references_in(entry)
+            # Any other name before a dot is a sample's, which the formula's own check sees to.
+            methods = set(map(fold, METHODS))
+            labels = [n for n in references_in(entry) if n in self._entries or fold(n) in methods]
             linked["using"] = {n: self.estimator(n) if n in self._entries else n for n in labels}
         return linked
 

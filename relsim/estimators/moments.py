@@ -14,10 +14,18 @@ from typing import ClassVar
 import numpy as np
 
 from relsim.base.errors import KeyedError
-from relsim.designs.design import Design, Scheme
+from relsim.base.notes import Note
+from relsim.designs.block import Block
+from relsim.designs.design import Scheme
+from relsim.designs.plan import Plan
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Distribution, Model
-from relsim.estimators.estimator import REPRESENTATIVE, Estimates, Estimator, Problem, Status
+from relsim.distributions.distribution import Distribution
+from relsim.distributions.model import Model, Populations
+from relsim.estimators.cautions import Caution
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.estimator import REPRESENTATIVE, Estimator
+from relsim.estimators.problem import Problem
+from relsim.estimators.status import Status
 from relsim.numerics.arrays import EVERY, Array, Index, Value, chunks, pick
 from relsim.numerics.jet import total
 from relsim.numerics.optimize import lowest, minimize_from
@@ -36,14 +44,14 @@ _WORTH_A_TABLE, _TABLED_SHAPES = 200, (-2.5, 5.0)
 _SOLVED = 1e-13
 
 
-def missing_moment(method: str, order: int, distribution: Distribution) -> list[str]:
+def missing_moment(method: str, order: int, distribution: Distribution) -> list[Note]:
     """A caution if the moment of this order, or a lower one, is infinite."""
     index = np.ravel(distribution.family.tail_index(distribution.theta))[0]
     if not order >= index:
         return []
     lowest_missing = max(1, math.ceil(index))
     name = {1: "mean", 2: "variance"}.get(lowest_missing, f"moment of order {lowest_missing}")
-    return [f"{method} relies on the {name}, which does not exist, so it is inconsistent."]
+    return [Caution.NO_MOMENT(method=method, moment=name)]
 
 
 class _Matching(Estimator):
@@ -58,12 +66,13 @@ class _Matching(Estimator):
     def ratios(self, distribution: Distribution, log_mean: Value, count: int) -> list[Value]:
         """What the ratios of `observed` estimate."""
 
-    def expected(self, distribution: Distribution, count: int) -> list[Value]:
+    def expected(self, fitted: Populations, count: int) -> list[Value]:
+        distribution = fitted.single
         log_mean = distribution.family.log_moment(1, distribution.theta)
         return [log_mean, *(self.ratios(distribution, log_mean, count) if count > 1 else [])]
 
-    def check(self, model: Model, design: Design) -> None:
-        super().check(model, design)
+    def check(self, model: Model, plan: Plan) -> None:
+        super().check(model, plan)
         shapes = [p for p in model.free if p.role != "scale"]
         if not shapes and not np.isfinite(self.expected(model.with_coordinates([0.0]), 1)[0]):
             raise KeyedError(f"{self.method} needs the mean, which the known values make infinite")
@@ -86,25 +95,25 @@ class _Matching(Estimator):
             x = table.solve(observed) if table else x
             rest = np.flatnonzero(np.isnan(x[0]) if table else np.ones(x.shape[1]))
             for part in (rest[run] for run in chunks(rest.size, _SEARCH_VALUES)):
-                samples = problem.samples.members(part)
+                block = problem.block.members(part)
                 x[np.array(shapes)[:, None], part] = self._search(
-                    model, samples, observed[:, part], shapes
+                    model, block, observed[:, part], shapes
                 )
         if scale:
             at_unit_scale = model.with_coordinates(x).theta
             x[scale[0]] = observed[0] - model.family.log_moment(1, at_unit_scale)
         return Estimates.of(model.values(x), np.isfinite(x).all(axis=0), Status.NO_SOLUTION)
 
-    def _search(self, model: Model, samples: Samples, observed: Array, unknown: list[int]) -> Array:
+    def _search(self, model: Model, block: Block, observed: Array, unknown: list[int]) -> Array:
         """Solve the last len(unknown) equations together, by least squares."""
         size, first = len(observed), len(observed) - len(unknown)
-        chart, starts = Chart(model, samples, ()), starts_for(model, samples)
+        chart, starts = Chart(model, block, ()), starts_for(model, block)
 
         def whole(part: Array | Sequence[Value]) -> list[Value]:
             return [part[unknown.index(i)] if i in unknown else 0.0 for i in range(size)]
 
         def misfit(part: Sequence[Value], index: Index) -> Value:
-            expected = self.expected(chart.distribution(whole(part), index), size)
+            expected = self.expected(chart.populations(whole(part), index), size)
             pairs = zip(expected[first:], pick(observed, index)[first:], strict=True)
             return sum((value - target) ** 2 for value, target in pairs)
 
@@ -203,8 +212,8 @@ class Moments(_Matching):
         moment = distribution.family.log_moment
         return [moment(j, distribution.theta) - j * log_mean for j in range(2, count + 1)]
 
-    def cautions(self, model: Model, distribution: Distribution) -> list[str]:
-        return missing_moment(self.method, len(model.free), distribution)
+    def cautions(self, model: Model, truth: Populations) -> list[Note]:
+        return missing_moment(self.method, len(model.free), truth.single)
 
 
 class LMoments(_Matching):
@@ -228,5 +237,5 @@ class LMoments(_Matching):
         minima = distribution.family.log_expected_minima(range(2, count + 1), distribution.theta)
         return [log_mean - m for m in minima]
 
-    def cautions(self, model: Model, distribution: Distribution) -> list[str]:
-        return missing_moment(self.method, 1, distribution)
+    def cautions(self, model: Model, truth: Populations) -> list[Note]:
+        return missing_moment(self.method, 1, truth.single)

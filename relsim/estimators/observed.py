@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Distribution
+from relsim.distributions.distribution import Distribution
 from relsim.numerics.arrays import EVERY, Array, Index, Value, pick
 
 #: The lists, with how many more values each has than there are failures.

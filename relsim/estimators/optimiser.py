@@ -4,7 +4,9 @@ from abc import abstractmethod
 from typing import ClassVar
 
 from relsim.distributions.model import Model
-from relsim.estimators.estimator import Estimates, Estimator, Problem
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.estimator import Estimator
+from relsim.estimators.problem import Problem
 from relsim.search.best import search
 from relsim.search.criterion import Criterion
 from relsim.search.optimum import Fate
@@ -18,15 +20,14 @@ class Optimiser(Estimator):
     def criterion(self) -> Criterion: ...
 
     def joins(self, model: Model) -> bool:
-        return model.shares_unknowns
+        return bool(model.shared)
 
     def estimate(self, problem: Problem) -> Estimates:
-        criterion = self.criterion.joint() if problem.samples.others else self.criterion
-        return optimise(criterion, problem)
+        return optimise(self.criterion, problem)
 
 
 def optimise(criterion: Criterion, problem: Problem) -> Estimates:
-    found = search(criterion, problem.model, problem.samples, problem.scout)
-    if problem.model.has_usual_edge:
-        found.fates[found.fates == Fate.AT_DATA] = Fate.SETTLED
+    found = search(criterion, problem.model, problem.block, problem.scout)
+    for i in problem.model.usual_edges:
+        found.fates[i, found.fates[i] == Fate.AT_DATA] = Fate.SETTLED
     return Estimates.at_optimum(found)

@@ -7,19 +7,25 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from relsim.base.errors import RelsimError
+from relsim.base.notes import Note
 from relsim.base.text import join, quote
 from relsim.designs.design import Design, Scheme
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Model
-from relsim.estimators.estimator import ANY_SCHEME, Estimates, Estimator, Problem, Status, stream
-from relsim.numerics.arrays import Array, Index
+from relsim.distributions.model import Model, Populations
+from relsim.estimators.cautions import Caution
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.estimator import ANY_SCHEME, Estimator
+from relsim.estimators.problem import Problem
+from relsim.estimators.status import Status
+from relsim.numerics.arrays import EVERY, Array, Index
+from relsim.numerics.streams import stream
 
 _SHOWN_VALUES = 200
 
@@ -40,6 +46,9 @@ class Sample:
     known: Mapping[str, float]
     #: For any random numbers that the function needs.
     rng: np.random.Generator
+    #: With several samples: this one's name, and all of them by name.
+    name: str = ""
+    samples: Mapping[str, Sample] = field(default_factory=dict, repr=False, compare=False)
 
     def _part(self, rows: Index, columns: Index | int) -> Sample:
         arrays = {name: getattr(self, name) for name in ("times", "failed", "counts", "ranks")}
@@ -70,22 +79,51 @@ class Plugin(Estimator):
     def needs_failures(self) -> bool:
         return False
 
-    def design_cautions(self, model: Model, design: Design) -> list[str]:
-        if not design.is_censored or "failed" in self.code.source:
+    def joins(self, model: Model) -> bool:
+        return True
+
+    def cautions(self, model: Model, truth: Populations) -> list[Note]:
+        if not model.shared or ".samples" in self.code.source:
             return []
-        return ["the function seems to ignore censoring: it never reads sample.failed."]
+        return [Caution.POOLED(method=self.method, names=tuple(model.shared))]
+
+    def design_cautions(self, model: Model, sample: int, design: Design) -> list[Note]:
+        ignores = design.is_censored and "failed" not in self.code.source
+        return [Caution.FUNCTION_IGNORES_CENSORING()] * ignores
 
     def estimate(self, problem: Problem) -> Estimates:
-        rng, names = stream(*problem.own_entropy, self.key), [p.name for p in problem.model.free]
-        block, count = _as_sample(problem.samples, problem.model, rng), problem.samples.count
-        # Standard output may be carrying JSON or CSV.
-        with _seeded_globals(rng), redirect_stdout(sys.stderr):
-            if self.code.is_batched:
-                values = self._values(self._call_batch(problem, block), names, count)
-            else:
-                answers = (self._call(_one(block, i)) for i in range(count))
-                values = np.hstack([self._values(answer, names, 1) for answer in answers])
+        """The function is called for each sample, unless one answer names every unknown."""
+        model, whole = problem.model, _as_samples(problem, self.key)
+        by_row: list[dict[int, Array]] = [{} for _ in model.free]
+        answers: list[Any] = []
+        for sample, rows in enumerate(model.rows):
+            if not rows:
+                continue
+            if not _names_all(answers, model):
+                # Standard output may be carrying JSON or CSV.
+                with _seeded_globals(whole[sample].rng), redirect_stdout(sys.stderr):
+                    answers = self._answers(problem, whole, sample)
+            keys = [model.spellings(sample, p.name) for p in model.marginals[sample].free]
+            count = problem.count // len(answers)
+            own = np.hstack([self._values(answer, keys, count) for answer in answers])
+            for row, estimates in zip(rows, own, strict=True):
+                by_row[row][sample] = estimates
+        values = np.array([problem.pooled(estimates) for estimates in by_row])
         return Estimates.of(values, np.isfinite(values).all(axis=0), Status.NO_VALUE)
+
+    def _answers(self, problem: Problem, whole: list[Sample], sample: int) -> list[Any]:
+        """One for each replication, or one for the batch."""
+        if not self.code.is_batched:
+            each = ([_one(own, i) for own in whole] for i in range(problem.count))
+            return [self._call(_among(samples, sample)) for samples in each]
+        try:
+            return [self._call(_among(whole, sample))]
+        except _Raised:
+            # The function may have changed its arrays, so the search for the culprit has its own.
+            fresh = _as_samples(problem, self.key)
+            for i in range(problem.count):
+                self._call(_among([own._part(EVERY, slice(i, i + 1)) for own in fresh], sample))
+            raise
 
     @cached_property
     def _arguments(self) -> dict[str, Any]:
@@ -97,18 +135,10 @@ class Plugin(Estimator):
         except (Exception, SystemExit) as error:
             raise _Raised(self.code, error, sample) from error
 
-    def _call_batch(self, problem: Problem, block: Sample) -> Any:
-        try:
-            return self._call(block)
-        except _Raised:
-            # The function may have changed its arrays, so the search for the culprit has its own.
-            fresh = _as_sample(problem.samples, problem.model, block.rng)
-            for i in range(problem.samples.count):
-                self._call(fresh._part(slice(None), slice(i, i + 1)))
-            raise
-
-    def _values(self, answer: Any, names: list[str], count: int) -> Array:
-        """(free, count)."""
+    def _values(self, answer: Any, keys: list[list[str]], count: int) -> Array:
+        """(unknowns, count). `keys` has the spellings of each unknown."""
+        given = answer if isinstance(answer, Mapping) else {}
+        names = [next((key for key in each if key in given), each[-1]) for each in keys]
         if answer is None:
             return np.full((len(names), count), np.nan)
         each = "an array with a value for each sample" if self.code.is_batched else "a number"
@@ -161,6 +191,33 @@ def _described(sample: Sample) -> str:
         f"{n} = {a.ravel()[:_SHOWN_VALUES].tolist()}" for n, a in shown.items() if a is not None
     )
     return f"The sample{more} had {', '.join(lists)}"
+
+
+def _names_all(answers: list[Any], model: Model) -> bool:
+    """Whether the answers that were given for one sample hold the unknowns of all."""
+    answer = next((answer for answer in answers if isinstance(answer, Mapping)), {})
+    unknowns = {p.name for p in model.free}
+    is_joint = len(model.shared) < len(unknowns)
+    return is_joint and all(
+        any(key in answer for key in model.spellings(sample, own) if key != own or name == own)
+        for sample in range(len(model.parts))
+        for own, name in model.names_in(sample).items()
+        if name in unknowns
+    )
+
+
+def _as_samples(problem: Problem, key: int) -> list[Sample]:
+    pairs = zip(problem.model.parts, problem.marginals, strict=True)
+    return [
+        replace(_as_sample(own.samples, own.model, stream(*own.own_entropy, key)), name=part.name)
+        for part, own in pairs
+    ]
+
+
+def _among(samples: list[Sample], sample: int) -> Sample:
+    if not samples[sample].name:
+        return samples[sample]
+    return replace(samples[sample], samples={own.name: own for own in samples})
 
 
 def _as_sample(samples: Samples, model: Model, rng: np.random.Generator) -> Sample:

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from relsim.base.errors import KeyedError
 from relsim.base.text import join
-from relsim.designs.design import Design
+from relsim.designs.plan import Plan
 from relsim.distributions.model import Model
 from relsim.estimators import distance, kinked
 from relsim.estimators.bayesian.bayes import Bayes
@@ -56,51 +56,26 @@ METHODS.update({method.method: method for method in BUILT_IN})
 MAX_FITS_PER_SAMPLE = 1_000_000
 
 
-def _check(estimator: Estimator, model: Model, design: Design) -> None:
-    if len(design.parts) == 1:
-        estimator.check(model, design)
-        return
-    if not estimator.has_parameters:
-        raise KeyedError(f"{estimator.method} estimates no parameters, so it takes only one sample")
-    if not estimator.joins(model):
-        if not estimator.plugs_in:
-            raise KeyedError(f"{estimator.method} takes only one sample")
-        if model.shares_unknowns:
-            raise KeyedError(f"{estimator.method} cannot fit samples that share a parameter")
-        for (own, _), part in zip(model.parts, design.parts, strict=True):
-            try:
-                if own.free:
-                    estimator.check(own, part)
-            except KeyedError as error:
-                error.problem += f" (for the {own.family.title} sample, {part.label})"
-                raise
-        return
-    for part in design.parts:
-        if part.scheme not in estimator.schemes:
-            raise KeyedError(f"{estimator.method} has no sound meaning for {part.scheme.value}")
-    estimator.check(model, design)
-
-
-def require_suitable(estimator: Estimator, model: Model, design: Design) -> None:
+def require_suitable(estimator: Estimator, model: Model, plan: Plan) -> None:
     """Refuse a combination that has no meaning, with the reason and the methods that have one."""
     try:
-        _check(estimator, model, design)
+        estimator.require(model, plan)
     except KeyedError as error:
         is_of_options = {"prior", "estimate", "minimise"} & set(error.path)
-        if not is_of_options and (others := suitable_methods(model, design)):
-            error.problem += f". Methods that suit {design.label}: {join(others)}"
+        if not is_of_options and (others := suitable_methods(model, plan)):
+            error.problem += f". Methods that suit {plan.label}: {join(others)}"
         raise
-    if estimator.fits_per_sample(design) > MAX_FITS_PER_SAMPLE:
+    if estimator.fits_per_sample(plan) > MAX_FITS_PER_SAMPLE:
         raise KeyedError(
             f"one estimate would take over {MAX_FITS_PER_SAMPLE:,} fits; "
             "lower resamples, or wrap fewer methods"
         )
 
 
-def suitable_methods(model: Model, design: Design) -> list[str]:
+def suitable_methods(model: Model, plan: Plan) -> list[str]:
     suitable = []
     for method in BUILT_IN:
         with suppress(KeyedError):
-            _check(method.parse({}), model, design)
+            method.parse({}).require(model, plan)
             suitable.append(method.method)
     return suitable

@@ -1,6 +1,6 @@
 """Least squares on axes that make the distribution a straight line."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, ClassVar, Literal, get_args
 
 import numpy as np
@@ -10,12 +10,21 @@ from relsim.base.errors import KeyedError
 from relsim.base.spec import choice
 from relsim.base.text import join
 from relsim.designs.design import Design, Scheme
+from relsim.designs.plan import Plan
 from relsim.designs.positions import Positions, plotting_hazards, regress, regress_across
 from relsim.designs.samples import Samples
+from relsim.distributions.distribution import Distribution
 from relsim.distributions.model import Model
 from relsim.distributions.shortcuts import ProportionalHazard
-from relsim.estimators.estimator import PLOTTABLE, Estimates, Estimator, Problem, Status
-from relsim.numerics.arrays import Array
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.estimator import PLOTTABLE, Estimator
+from relsim.estimators.problem import Problem
+from relsim.estimators.status import Status
+from relsim.numerics.arrays import Array, Index, Value, pick
+from relsim.numerics.jet import total
+from relsim.numerics.optimize import minimize_from
+from relsim.search.criterion import SampleLoss
+from relsim.search.starts import starts_for
 
 _STEP = 1e-5
 
@@ -49,8 +58,16 @@ class Regression(Estimator):
         }
         return {name: value for name, value in super().options().items() if name not in later}
 
-    def check(self, model: Model, design: Design) -> None:
-        super().check(model, design)
+    def joins(self, model: Model) -> bool:
+        return bool(model.shared)
+
+    def check(self, model: Model, plan: Plan) -> None:
+        super().check(model, plan)
+        for own, design in zip(model.marginals, plan, strict=True):
+            if own.free:
+                self._check_plot(own, design)
+
+    def _check_plot(self, model: Model, design: Design) -> None:
         if not model.line and not _rate_plot(model):
             unknown = join(p.name for p in model.free)
             raise KeyedError(
@@ -66,6 +83,8 @@ class Regression(Estimator):
             raise KeyedError("ls needs 2 observed lifetimes or more to fit a line")
 
     def estimate(self, problem: Problem) -> Estimates:
+        if not problem.model.is_single:
+            return self._together(problem)
         model, ordered = problem.model, problem.samples.ordered
         fit = regress if self.regress == "y_on_x" else regress_across
         hazards = plotting_hazards(ordered, self.positions)
@@ -82,6 +101,43 @@ class Regression(Estimator):
         found = fit(ordered.log_times, line.ordinate(hazards), weights, line.location, line.slope)
         values = model.free_values(line.to_theta(*found))
         return Estimates.of(values, np.isfinite(found[1]), Status.UNDETERMINED)
+
+    def _together(self, problem: Problem) -> Estimates:
+        """Lines with a common slope or position: the least total of the sums of squares."""
+        model = problem.model
+        each = enumerate(zip(model.marginals, problem.block, strict=True))
+        sums = {i: self._sum_of_squares(own, s.ordered) for i, (own, s) in each if own.free}
+
+        def squares(x: Sequence[Value], index: Index) -> Value:
+            fitted = model.with_coordinates(x)
+            return sum(own(fitted[sample], index) for sample, own in sums.items())
+
+        found = minimize_from(squares, starts_for(model, problem.block).coordinates(2))
+        return Estimates.of(model.values(found.x), found.converged, Status.UNDETERMINED)
+
+    def _sum_of_squares(self, model: Model, ordered: Samples) -> SampleLoss:
+        hazards, line = plotting_hazards(ordered, self.positions), model.line
+        if hazard := _rate_plot(model):
+            x, y = hazard.baseline(ordered.log_times), hazards
+            weights = self._weights(ordered, hazards, np.asarray)
+            if self.intercept:  # each sample has its own, which centring takes out
+                count = len(x) if weights is None else total(weights)
+                x, y = (each - total(each, weights) / count for each in (x, y))
+        else:
+            assert line
+            x, y = ordered.log_times, line.ordinate(hazards)
+            weights = self._weights(ordered, hazards, line.ordinate)
+
+        def value(fitted: Distribution, index: Index) -> Value:
+            if hazard or not line:
+                root, slope = 0.0, fitted[model.free[0].name]
+            else:
+                root, slope = line.from_theta(fitted.theta)
+            run, rise = pick(x, index) - root, pick(y, index)
+            residuals = rise - run * slope if self.regress == "y_on_x" else run - rise / slope
+            return total(residuals**2, pick(weights, index))
+
+        return value
 
     def _weights(
         self, ordered: Samples, hazards: Array, ordinate: Callable[[Array], Array]

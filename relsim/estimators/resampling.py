@@ -8,13 +8,16 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema
 
 from relsim.base.errors import KeyedError, under
+from relsim.base.notes import Note
 from relsim.base.spec import NUMERIC
-from relsim.designs.design import Design
-from relsim.designs.samples import Samples
-from relsim.distributions.model import Distribution, Model
-from relsim.estimators.estimator import Estimator, Problem, stream
+from relsim.designs.block import Block
+from relsim.designs.plan import Plan
+from relsim.distributions.model import Model, Populations
+from relsim.estimators.estimator import Estimator
 from relsim.estimators.names import parse_estimator
+from relsim.estimators.problem import Problem
 from relsim.numerics.arrays import Array, chunks
+from relsim.numerics.streams import stream
 
 
 def _parse_wrapped(given: Any) -> Estimator:
@@ -57,34 +60,37 @@ class Wrapper(Estimator):
         """Whether it, or a method inside it, simulates from the design."""
         return any(isinstance(inner, Wrapper) and inner.draws for inner in self.parts)
 
-    def refits(self, design: Design) -> int:
+    def refits(self, plan: Plan) -> int:
         """How many fits of other samples one estimate takes."""
         inner = sum(
-            1 + each.refits(design) if isinstance(each, Wrapper) else 1 for each in self.parts
+            1 + each.refits(plan) if isinstance(each, Wrapper) else 1 for each in self.parts
         )
-        return self.rounds(design) * inner - len(self.parts)
+        return self.rounds(plan) * inner - len(self.parts)
 
     @abstractmethod
-    def rounds(self, design: Design) -> int:
+    def rounds(self, plan: Plan) -> int:
         """How many samples the wrapped methods fit, with the sample itself."""
 
-    def fits_per_sample(self, design: Design) -> int:
-        return self.rounds(design) * sum(inner.fits_per_sample(design) for inner in self.parts)
+    def fits_per_sample(self, plan: Plan) -> int:
+        return self.rounds(plan) * sum(inner.fits_per_sample(plan) for inner in self.parts)
 
-    def check(self, model: Model, design: Design) -> None:
-        super().check(model, design)
+    def joins(self, model: Model) -> bool:
+        return bool(model.shared) or any(inner.joins(model) for inner in self.parts)
+
+    def check(self, model: Model, plan: Plan) -> None:
+        super().check(model, plan)
         with under("of"):
             for inner in self.parts:
-                inner.check(model, design)
+                inner.require(model, plan)
 
-    def cautions(self, model: Model, distribution: Distribution) -> list[str]:
-        return [note for inner in self.parts for note in inner.cautions(model, distribution)]
+    def cautions(self, model: Model, truth: Populations) -> list[Note]:
+        return [note for inner in self.parts for note in inner.notes(model, truth)]
 
     def resampled_means(
         self,
         problem: Problem,
         each: int,
-        make: Callable[[Array, Array], Samples],
+        make: Callable[[Array, Array], Block],
         measure: Callable[[Problem, Array], Array],
     ) -> tuple[Array, Array]:
         """Average `measure` over `each` resamples of every sample, in bounded memory.
@@ -93,22 +99,21 @@ class Wrapper(Estimator):
         `measure` has a column for each, with NaN where a fit failed; those are left out.
         Returns the means, (rows of measure, batch), and how many resamples each rests on.
         """
-        count = problem.samples.count
+        count = problem.count
         first, whole = problem.window or (0, count)
         sums: Any = 0.0
         used = np.zeros(count)
         # A piece keeps to the runs of its block, and so gets the same resamples.
-        for part in chunks(whole * each, problem.design.rows):
+        for part in chunks(whole * each, problem.plan.rows):
             if part.stop <= first * each or part.start >= (first + count) * each:
                 continue
             members, copies = np.divmod(np.arange(part.start, part.stop) - first * each, each)
             entropy = (*problem.entropy, self.key, part.start)
-            samples = make(np.clip(members, 0, count - 1), copies)
+            block = make(np.clip(members, 0, count - 1), copies)
             if members[0] < 0 or members[-1] >= count:
                 own = np.flatnonzero((members >= 0) & (members < count))
-                samples, members, entropy = samples.members(own), members[own], (*entropy, first)
-            inner = Problem(problem.model, problem.design, samples, entropy, problem.scout)
-            measured = measure(inner, members)
+                block, members, entropy = block.members(own), members[own], (*entropy, first)
+            measured = measure(problem.with_block(block, entropy), members)
             valid = np.isfinite(measured).all(axis=0)
             sums += np.array([np.bincount(members[valid], row[valid], count) for row in measured])
             used += np.bincount(members[valid], minlength=count)
@@ -116,22 +121,23 @@ class Wrapper(Estimator):
 
     def parametric(
         self, problem: Problem, values: Array, each: int
-    ) -> Callable[[Array, Array], Samples]:
+    ) -> Callable[[Array, Array], Block]:
         """A `make` that draws under the same design, from each sample's own estimates."""
-        design, rng = problem.design, stream(*problem.entropy, self.key)
+        plan, rng = problem.plan, stream(*problem.entropy, self.key)
         first, whole = problem.window or (0, 0)
         # The stream's state after the runs that earlier pieces of the block use up.
         states: dict[str, Any] = problem.scout.remembered(("streams", self.key), dict)
-        passed = [part for part in chunks(whole * each, design.rows) if part.stop <= first * each]
+        passed = [part for part in chunks(whole * each, plan.rows) if part.stop <= first * each]
         entropy, done, state = states.get("last", (None, 0, None))
         if entropy != problem.entropy or done > len(passed):
             done, state = 0, rng.bit_generator.state
         rng.bit_generator.state = state
         for part in passed[done:]:
-            design.draw(_Unused(), rng, part.stop - part.start)
+            anyone = np.zeros(part.stop - part.start, dtype=int)
+            plan.resample([_Unused() for _ in plan], rng, problem.block, anyone)
         states["last"] = problem.entropy, len(passed), rng.bit_generator.state
-        return lambda members, _: design.draw(
-            problem.model.with_values(values[:, members]), rng, members.size
+        return lambda members, _: plan.resample(
+            problem.model.with_values(values[:, members]), rng, problem.block, members
         )
 
 
@@ -140,7 +146,3 @@ class _Unused:
 
     def log_lifetimes(self, hazard: Array, log_entries: Array | None = None) -> Array:
         return hazard
-
-    @property
-    def parts(self) -> list["_Unused"]:
-        return [self]

@@ -3,17 +3,21 @@
 from typing import ClassVar
 
 from relsim.base.errors import KeyedError
-from relsim.designs.design import Design, Scheme
-from relsim.distributions.model import Distribution, Model
-from relsim.estimators.estimator import REPRESENTATIVE, Estimates, Estimator, Problem
+from relsim.base.notes import Note
+from relsim.designs.design import Scheme
+from relsim.designs.plan import Plan
+from relsim.distributions.model import Model, Populations
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.estimator import REPRESENTATIVE, Estimator
 from relsim.estimators.moments import missing_moment
+from relsim.estimators.problem import Problem
 
 
 class _Rule(Estimator):
-    def check(self, model: Model, design: Design) -> None:
+    def check(self, model: Model, plan: Plan) -> None:
         if not model.family.rule(self.method, model.known):
             raise KeyedError(f"{self.method} is defined only for {self.needs}")
-        super().check(model, design)
+        super().check(model, plan)
 
     def estimate(self, problem: Problem) -> Estimates:
         rule = problem.model.family.rule(self.method, problem.model.known)
@@ -29,8 +33,8 @@ class FirstSuggested(_Rule):
     schemes: ClassVar[frozenset[Scheme]] = frozenset({Scheme.COMPLETE})
     needs: ClassVar[str] = "pareto with both parameters unknown"
 
-    def cautions(self, model: Model, distribution: Distribution) -> list[str]:
-        return missing_moment(self.method, 1, distribution)
+    def cautions(self, model: Model, truth: Populations) -> list[Note]:
+        return missing_moment(self.method, 1, truth.single)
 
 
 class Median(_Rule):

@@ -7,21 +7,20 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr
 
 from relsim.base.errors import KeyedError
+from relsim.base.notes import Note
 from relsim.base.spec import as_list
 from relsim.base.text import match, quote
-from relsim.designs.design import Design, Scheme
-from relsim.distributions.model import Distribution, Model
+from relsim.designs.design import Scheme
+from relsim.designs.plan import Plan
+from relsim.distributions.model import Model, Populations
+from relsim.estimators.cautions import Caution
 from relsim.estimators.distance import CdfLeastSquares
-from relsim.estimators.estimator import (
-    ANY_SCHEME,
-    Estimates,
-    Estimator,
-    Problem,
-    Status,
-    first_reason,
-)
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.estimator import ANY_SCHEME, Estimator
 from relsim.estimators.likelihood import MLE
+from relsim.estimators.problem import Problem
 from relsim.estimators.resampling import Resamples, Wrapped, Wrapper
+from relsim.estimators.status import Status, first_reason
 from relsim.numerics.arrays import Array
 
 
@@ -63,14 +62,13 @@ class Shrinkage(Wrapper):
     def draws(self) -> bool:
         return self.weight == "bootstrap" or super().draws
 
-    def cautions(self, model: Model, distribution: Distribution) -> list[str]:
-        oracle = (
-            "shrinkage takes its oracle weight from the true parameters, which real data do not "
-            "reveal. weight: bootstrap is the usable version."
-        )
-        return super().cautions(model, distribution) + [oracle] * self.uses_truth
+    def joins(self, model: Model) -> bool:
+        return self.uses_truth or super().joins(model)
 
-    def rounds(self, design: Design) -> int:
+    def cautions(self, model: Model, truth: Populations) -> list[Note]:
+        return super().cautions(model, truth) + [Caution.ORACLE()] * self.uses_truth
+
+    def rounds(self, plan: Plan) -> int:
         return 1 + self.resamples if self.weight == "bootstrap" else 1
 
     def calibrated(self, pilot: Callable[[Estimator], Array]) -> Estimator:

@@ -7,13 +7,13 @@ import numpy as np
 
 from relsim.designs.design import Scheme
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Distribution
+from relsim.distributions.distribution import Distribution
 from relsim.estimators.estimator import PLOTTABLE
 from relsim.estimators.likelihood import likelihood_loss
 from relsim.estimators.optimiser import Optimiser
 from relsim.numerics.arrays import WORKING_SIZE, Array, Index, Value, pick
 from relsim.numerics.jet import Jet, plain, total
-from relsim.search.criterion import BOTH_SIDES, Criterion, Loss
+from relsim.search.criterion import BOTH_SIDES, Criterion, SampleLoss, summed
 
 # A gap in ln t below this share of the range is a tie: the density stands in for its spacing.
 _TIE = 1e-7
@@ -30,9 +30,11 @@ class MaximumSpacing(Optimiser):
 
     @property
     def criterion(self) -> Criterion:
-        return Criterion(self.method, self.loss, BOTH_SIDES, is_convex=True, is_log_likelihood=True)
+        return Criterion(
+            self.method, summed(self.loss), BOTH_SIDES, is_convex=True, is_log_likelihood=True
+        )
 
-    def loss(self, samples: Samples) -> Loss:
+    def loss(self, samples: Samples) -> SampleLoss:
         ordered = samples.ordered
         if ordered.failed is not None or ordered.log_times.size > WORKING_SIZE:
             return likelihood_loss(as_intervals(ordered))

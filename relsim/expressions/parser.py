@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from relsim.base.errors import KeyedError
+from relsim.base.notes import Code, Note
 from relsim.base.text import counted, fold, quote
 from relsim.expressions.tokens import BRACKETS, Token, function_named, tokenise
 from relsim.expressions.tree import FUNCTIONS, INDEX, Kind, Node, call, operation
@@ -11,10 +12,7 @@ from relsim.expressions.tree import FUNCTIONS, INDEX, Kind, Node, call, operatio
 MAX_LENGTH = 500
 MAX_DEPTH = 20
 
-_PHI = (
-    "phi is read as the normal CDF, though papers often use it for the density. "
-    "Write Phi for the CDF, or normpdf for the density."
-)
+
 _LATEX = (
     "this looks like LaTeX; leave out the backslashes, $ signs, \\left and \\right, "
     "and write \\frac{a}{b} as (a)/(b)"
@@ -22,10 +20,17 @@ _LATEX = (
 _CONDITION = "the end of the formula; leave out conditions such as 'x > 0', and write 0.5, not 0,5"
 
 
+class ReadingCaution(Code):
+    PHI = (
+        "phi is read as the normal CDF, though papers often use it for the density. "
+        "Write Phi for the CDF, or normpdf for the density."
+    )
+
+
 @dataclass(frozen=True)
 class Reading:
     tree: Node
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
 
 
 def parse(text: str, names: Sequence[str], lists: Collection[str] = ()) -> Reading:
@@ -54,7 +59,7 @@ class _Parser:
 
     def __init__(self, tokens: list[Token], lists: Collection[str]) -> None:
         self.tokens, self.lists, self.at = tokens, lists, 0
-        self.warnings: dict[str, None] = {}
+        self.warnings: dict[Note, None] = {}
 
     @property
     def next(self) -> Token:
@@ -200,7 +205,7 @@ class _Parser:
         if token.typed == "γ":
             raise KeyedError("γ is no parameter here; write Γ(a) for the gamma function")
         if function == "Phi" and fold(token.typed) == "phi" and token.typed[0] != "P":
-            self.warnings[_PHI] = None
+            self.warnings[ReadingCaution.PHI()] = None
         return call(function, *arguments)
 
     def raised_function(self, token: Token, function: str, depth: int) -> Node:

@@ -3,8 +3,8 @@
 import math
 import operator
 import re
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,11 +27,15 @@ _IN_SCIPY = ("erf", "erfc", "gamma", "beta", "gammainc", "betainc", "Phi")
 _OF_PAIRS = {"min": np.minimum, "max": np.maximum}
 
 
-def length_of(node: Node, lengths: Mapping[str, int]) -> int | None:
-    """None for a single number; otherwise how many more values it has than there are failures.
+class Length(NamedTuple):
+    """A list has `extra` more values than that sample has failures."""
 
-    `lengths` says the same of the names that are lists.
-    """
+    sample: int
+    extra: int
+
+
+def length_of(node: Node, lengths: Mapping[str, Length]) -> Length | None:
+    """None for a single number. `lengths` has those of the names that are lists."""
     if node.kind == "name":
         return lengths.get(node.text)
     own = [length_of(operand, lengths) for operand in node.operands]
@@ -45,7 +49,10 @@ def length_of(node: Node, lengths: Mapping[str, int]) -> int | None:
         if own[0] is None:
             raise KeyedError(f"{node} runs over the sample, so it needs x or i inside")
         return None
-    if len(listed := set(own) - {None}) > 1:
+    listed = {length for length in own if length}
+    if len({length.sample for length in listed}) > 1:
+        raise KeyedError(f"{node} mixes the lists of two samples; sum each by itself")
+    if len(listed) > 1:
         raise KeyedError(f"{node} mixes D with a list that has one value fewer; sum them apart")
     return listed.pop() if listed else None
 
@@ -53,9 +60,11 @@ def length_of(node: Node, lengths: Mapping[str, int]) -> int | None:
 class Evaluator:
     """A number is (batch,) or a float. A list is (rows, batch), padded where it is shorter."""
 
-    def __init__(self, lookup: Callable[[str], Value], counts: Array) -> None:
-        """`counts` are the failures of each sample, (batch,), or (1,) if all have the same."""
-        self._lookup, self._counts = lookup, counts
+    def __init__(
+        self, lookup: Callable[[str], Value], lengths: Mapping[str, Length], counts: Sequence[Array]
+    ) -> None:
+        """`counts` has each sample's failures: (batch,), or (1,) if they never vary."""
+        self._lookup, self._lengths, self._counts = lookup, lengths, counts
         self._reduced: dict[Node, Value] = {}
 
     def __call__(self, node: Node) -> Value:
@@ -66,26 +75,32 @@ class Evaluator:
             return np.float64(_CONSTANTS[node.text]) if value is None else value
         if node.text in REDUCTIONS and len(node.operands) == 1:
             if node not in self._reduced:
-                self._reduced[node] = self._reduce(node.text, self(node.operands[0]))
+                (terms,) = node.operands
+                self._reduced[node] = self._reduce(node.text, self(terms), self._failures(terms))
             return self._reduced[node]
         operands = [self(operand) for operand in node.operands]
         if node.text == INDEX:
-            return self._at(*operands)
+            return self._at(operands[0], operands[1], self._failures(node.operands[0]))
         return (_function(node.text) if node.kind == "call" else _OPERATORS[node.kind])(*operands)
 
-    def _sizes(self, values: Array) -> Array:
-        return self._counts + (len(values) - max(self._counts.max(), 1))
+    def _failures(self, listed: Node) -> Array:
+        """Those of the sample that a list runs over."""
+        length = length_of(listed, self._lengths) if len(self._counts) > 1 else None
+        return self._counts[length.sample if length else 0]
 
-    def _at(self, values: Array, place: Value) -> Array:
+    def _sizes(self, values: Array, failures: Array) -> Array:
+        return failures + (len(values) - max(failures.max(), 1))
+
+    def _at(self, values: Array, place: Value, failures: Array) -> Array:
         """Places count from 1. One that is not whole, or lies outside the list, gives NaN."""
-        values, place = np.broadcast_arrays(values, place + np.zeros(self._counts.shape))
+        values, place = np.broadcast_arrays(values, place + np.zeros(failures.shape))
         place = place[0]
-        is_valid = (place >= 1) & (place <= self._sizes(values)) & (place % 1 == 0)
+        is_valid = (place >= 1) & (place <= self._sizes(values, failures)) & (place % 1 == 0)
         rows = np.where(is_valid, place - 1, 0).astype(int)
         return np.where(is_valid, np.take_along_axis(values, rows[None], axis=0)[0], np.nan)
 
-    def _reduce(self, name: str, values: Array) -> Array:
-        sizes = self._sizes(values)
+    def _reduce(self, name: str, values: Array, failures: Array) -> Array:
+        sizes = self._sizes(values, failures)
 
         def padded(terms: Array, blank: float) -> Array:
             if sizes.min() == len(terms):
@@ -100,7 +115,8 @@ class Evaluator:
             return np.where(sizes > 0, found, np.nan)
         if name == "median":
             ordered = np.sort(padded(values, np.inf), axis=0)
-            middle = (self._at(ordered, (sizes + 1) // 2) + self._at(ordered, sizes // 2 + 1)) / 2
+            places = (sizes + 1) // 2, sizes // 2 + 1
+            middle = sum(self._at(ordered, place, failures) for place in places) / 2
             return np.where(np.isnan(ordered[-1]), np.nan, middle)
         if name == "prod":
             return padded(values, 1).prod(axis=0)

@@ -13,7 +13,8 @@ from relsim.expressions.tree import CONSTANTS, FUNCTIONS, REDUCTIONS
 NAME = re.compile(r"[^\W\d_]\w*")
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
 
-_DOTTED = re.compile(rf"{NAME.pattern}\.{NAME.pattern}")
+_DOTTED = re.compile(rf"{NAME.pattern}(?:\.{NAME.pattern})+")
+_GOES_ON = re.compile(r"[\w.]")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _SIGNS = {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "⁄": "/"}
 #: Other ways to write functions. The parser tells `Γ`, `γ` and `B` by their arguments.
@@ -62,6 +63,8 @@ class _Scanner:
         self.reductions = REDUCTIONS if reduces else ()
         self.text, self.given, self.offset = text, names, offset
         self.names = [*CONSTANTS, *names]
+        # The name of a sample may hold any character, so these are looked for whole.
+        self.dotted = sorted((name for name in names if "." in name), key=len, reverse=True)
 
     def tokens(self) -> Iterator[Token]:
         at = 0
@@ -90,9 +93,12 @@ class _Scanner:
         yield Token("sign", ")", typed, place)
 
     def _pieces(self, at: int) -> list["_Piece"]:
+        for name in self.dotted:
+            if self.text.startswith(name, at) and not _GOES_ON.match(self.text, at + len(name)):
+                return [("name", name, name)]
         if number := _NUMBER.match(self.text, at):
             return [("number", number[0], number[0])]
-        if self.reductions and (dotted := _DOTTED.match(self.text, at)):
+        if (self.reductions or self.dotted) and (dotted := _DOTTED.match(self.text, at)):
             return [
                 ("name", self._name(dotted[0]) or match(dotted[0], self.given, "name"), dotted[0])
             ]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Kind = Literal["number", "name", "call", "negative", "+", "-", "*", "/", "^"]
@@ -60,6 +60,11 @@ class Node:
         yield self
         for operand in self.operands:
             yield from operand.walk()
+
+    def renamed(self, names: Mapping[str, str]) -> Node:
+        if self.kind == "name":
+            return replace(self, text=names.get(self.text, self.text))
+        return replace(self, operands=tuple(operand.renamed(names) for operand in self.operands))
 
     @property
     def names(self) -> set[str]:

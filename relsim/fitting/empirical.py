@@ -1,13 +1,12 @@
 """The data's own reliability curve, and the times at which fits are reported and drawn."""
 
-from typing import Any
-
 import numpy as np
 
 from relsim.designs.design import Design, Scheme
 from relsim.designs.samples import Samples
 from relsim.estimators.direct import product_limit
 from relsim.fitting.data import LifeData
+from relsim.fitting.records import EmpiricalCurve
 from relsim.numerics.arrays import Array
 
 _MAX_POINTS = 400
@@ -32,7 +31,7 @@ def plot_times(data: LifeData) -> Array:
     return np.linspace(low - margin, high + margin, _GRID_POINTS)
 
 
-def empirical_curve(data: LifeData, design: Design) -> dict[str, Any] | None:
+def empirical_curve(data: LifeData, design: Design) -> EmpiricalCurve | None:
     """R just after each of its steps. Unbalanced ranked sets have no such curve."""
     if design.scheme is Scheme.UNBALANCED or data.surviving.all():
         return None
@@ -49,16 +48,15 @@ def empirical_curve(data: LifeData, design: Design) -> dict[str, Any] | None:
     if kept.size > _MAX_POINTS:  # thinned evenly in the middle, and less in the tails
         spacing = (1 - np.cos(np.linspace(0, np.pi, _MAX_POINTS))) / 2
         kept = kept[np.unique(np.round(spacing * (kept.size - 1)).astype(int))]
-    return {
-        "name": name,
-        "t": times[kept].tolist(),
-        "reliability": levels[kept].tolist(),
-        "grouped": design.scheme is Scheme.INTERVAL,
-        "last": float(data.times.max()),
-        "censored": _thinned(np.unique(data.left[data.surviving])).tolist(),
-        # With late entry, the curve is that of the units that reach this age.
-        "first": 0.0 if data.entries is None else float(data.entries.min()),
-    }
+    return EmpiricalCurve(
+        name=name,
+        t=times[kept].tolist(),
+        reliability=levels[kept].tolist(),
+        grouped=design.scheme is Scheme.INTERVAL,
+        last=float(data.times.max()),
+        censored=_thinned(np.unique(data.left[data.surviving])).tolist(),
+        first=0.0 if data.entries is None else float(data.entries.min()),
+    )
 
 
 def _thinned(times: Array) -> Array:

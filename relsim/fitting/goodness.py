@@ -1,53 +1,99 @@
-"""Goodness-of-fit statistics of a block, each sample against its own fitted distribution."""
+"""Tests of fit, with p-values by the parametric bootstrap.
+
+If F is right, u = F(t) is uniform. For the ordered values u₁ ≤ … ≤ uₙ, with mᵢ = (i − ½)/n:
+
+    Kolmogorov–Smirnov  D  = max(i/n − uᵢ, uᵢ − (i − 1)/n)
+    Anderson–Darling    A² = −n − 2 Σ [mᵢ ln uᵢ + (1 − mᵢ) ln(1 − uᵢ)]
+    Cramér–von Mises    W² = 1/(12n) + Σ (uᵢ − mᵢ)²
+    chi-square          X² = Σ (observed − n/k)² / (n/k), over k equally likely classes
+
+Under censoring only D is used, as the greatest distance from the nonparametric curve.
+"""
 
 import numpy as np
 
+from relsim.base.notes import Code, Note
 from relsim.designs.design import Design, Scheme
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Distribution
+from relsim.distributions.distribution import Distribution
+from relsim.distributions.model import Populations
 from relsim.estimators.direct import product_limit
+from relsim.fitting.inference import Inference
 from relsim.fitting.observed import Entered, SeenOnce
+from relsim.fitting.records import GoodnessTest, Statistic
 from relsim.intervals.analysis import Analysis
 from relsim.numerics.arrays import Array
 from relsim.numerics.jet import total
 from relsim.numerics.special import scipy_special
 
-TESTS = {
-    "ks": "Kolmogorov-Smirnov",
-    "ad": "Anderson-Darling",
-    "cvm": "Cramér-von Mises",
-    "chi2": "chi-square",
-}
 _EXPECTED_PER_CLASS = 5
 _MIN_CLASSES = 4
 _UNCENSORED = (Scheme.COMPLETE, Scheme.BALANCED, Scheme.UNBALANCED)
 
 
-def why_not(test: str, design: Design) -> str | None:
+class Untested(Code):
+    """Why a test of fit was not applied."""
+
+    NO_DISTRIBUTION = "the method fits no distribution"
+    NO_FINITE_ESTIMATE = "a parameter has no finite estimate"
+    OUTSIDE_SUPPORT = "a value lies at or beyond the edge of the fitted support"
+    INEXACT_TIMES = "it needs exact failure times"
+    IRREGULAR_INSPECTIONS = "it needs inspections that all the units share, or one for each unit"
+    CENSORED = "it needs uncensored data"
+    TOO_FEW_VALUES = "it needs {needed} values or more"
+
+
+def untested(reason: Note) -> dict[Statistic, GoodnessTest]:
+    return {test: GoodnessTest(note=reason) for test in Statistic}
+
+
+def goodness_of_fit(inference: Inference) -> tuple[dict[Statistic, GoodnessTest], float | None]:
+    """Each test, and the p-value of them all together."""
+    if not inference.fitted:
+        return untested(Untested.NO_FINITE_ESTIMATE()), None
+    data, design = inference.setting.data, inference.setting.design
+    observed, tests = statistics(inference.fitted, data.samples, design), {}
+    for test in Statistic:
+        if reason := why_not(test, design):
+            tests[test] = GoodnessTest(note=reason)
+        elif not np.isfinite(observed[test][0]):
+            tests[test] = GoodnessTest(note=Untested.OUTSIDE_SUPPORT())
+            del observed[test]
+        else:
+            tests[test] = GoodnessTest(float(observed[test][0]))
+    if not observed or not inference.analysis.resample_count:
+        return tests, None
+    each, together = p_values(inference.analysis, inference.sample, observed)
+    for test, p in each.items():
+        tests[test].p = p
+    return tests, together
+
+
+def why_not(test: Statistic, design: Design) -> Note | None:
     """Why a test does not apply, if it does not."""
-    if design.scheme is Scheme.INTERVAL and test != "ks":
-        return "it needs exact failure times"
+    if design.scheme is Scheme.INTERVAL and test is not Statistic.KS:
+        return Untested.INEXACT_TIMES()
     if design.scheme is Scheme.INTERVAL and not design.looks and not isinstance(design, SeenOnce):
-        return "it needs inspections that all the units share, or one for each unit"
+        return Untested.IRREGULAR_INSPECTIONS()
     if isinstance(design, Entered) and design.data.bracketed.any():
-        return "it needs exact failure times"
-    if test != "ks" and design.scheme not in _UNCENSORED:
-        return "it needs uncensored data"
-    if test == "chi2" and _classes(design.size) < _MIN_CLASSES:
-        return f"it needs {_MIN_CLASSES * _EXPECTED_PER_CLASS} values or more"
+        return Untested.INEXACT_TIMES()
+    if test is not Statistic.KS and design.scheme not in _UNCENSORED:
+        return Untested.CENSORED()
+    if test is Statistic.CHI2 and _classes(design.size) < _MIN_CLASSES:
+        return Untested.TOO_FEW_VALUES(needed=_MIN_CLASSES * _EXPECTED_PER_CLASS)
     return None
 
 
-def statistics(fitted: Distribution, samples: Samples, design: Design) -> dict[str, Array]:
+def statistics(fitted: Distribution, samples: Samples, design: Design) -> dict[Statistic, Array]:
     """Each statistic that applies, shape (batch,)."""
-    if why_not("ks", design):
+    if why_not(Statistic.KS, design):
         return {}
     if isinstance(design, SeenOnce):
-        return {"ks": _excess_of_failures(fitted, samples)}
+        return {Statistic.KS: _excess_of_failures(fitted, samples)}
     if design.scheme is Scheme.INTERVAL:
-        return {"ks": _at_inspections(fitted, samples)}
+        return {Statistic.KS: _at_inspections(fitted, samples)}
     if design.scheme not in _UNCENSORED:
-        return {"ks": _against_kaplan_meier(fitted, samples.ordered)}
+        return {Statistic.KS: _against_kaplan_meier(fitted, samples.ordered)}
     log_u, log_rest, counts = _uniforms(fitted, samples, design)
     u, n = np.exp(log_u), design.size
     # A row with a count stands for the ranks from `before` + 1 to `through`.
@@ -55,33 +101,33 @@ def statistics(fitted: Distribution, samples: Samples, design: Design) -> dict[s
     before = through - counts
     middle = (before + through) / (2 * n)
     found = {
-        "ks": np.maximum(through / n - u, u - before / n).max(axis=0),
-        "ad": -n - 2 * total(middle * log_u + (1 - middle) * log_rest, counts),
-        "cvm": total((u - middle) ** 2 + counts**2 / (12 * n * n), counts),
+        Statistic.KS: np.maximum(through / n - u, u - before / n).max(axis=0),
+        Statistic.AD: -n - 2 * total(middle * log_u + (1 - middle) * log_rest, counts),
+        Statistic.CVM: total((u - middle) ** 2 + counts**2 / (12 * n * n), counts),
     }
-    if not why_not("chi2", design):
+    if not why_not(Statistic.CHI2, design):
         k = _classes(n)
         cell = np.minimum(np.nan_to_num(u) * k, k - 1).astype(int) * u.shape[1] + np.arange(
             u.shape[1]
         )
         weights = np.broadcast_to(counts, u.shape).ravel()
         observed = np.bincount(cell.ravel(), weights, k * u.shape[1]).reshape(k, -1)
-        found["chi2"] = ((observed - n / k) ** 2).sum(axis=0) / (n / k)
+        found[Statistic.CHI2] = ((observed - n / k) ** 2).sum(axis=0) / (n / k)
     return found
 
 
 def p_values(
-    analysis: Analysis, part: int, observed: dict[str, Array]
-) -> tuple[dict[str, float], float]:
+    analysis: Analysis, sample: int, observed: dict[Statistic, Array]
+) -> tuple[dict[Statistic, float], float]:
     """Each test's p-value, and that of the smallest of them.
 
     The data count as one more resample, so no p-value is 0.
     """
 
     def resampled(refits: Analysis, members: Array) -> Array:
-        def listed(fitted: Distribution) -> Array:
-            samples, design = refits.problem.samples.parts[part], refits.problem.design.parts[part]
-            found = statistics(fitted.parts[part], samples, design)
+        def listed(fitted: Populations) -> Array:
+            problem = refits.problem
+            found = statistics(fitted[sample], problem.block[sample], problem.plan[sample])
             return np.array([found[name] for name in observed])
 
         return np.vstack([refits.has_fit, refits.estimates.evaluate(refits.model, listed)])

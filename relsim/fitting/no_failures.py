@@ -1,27 +1,42 @@
 """Exact bounds from a test in which nothing failed, when one parameter is unknown (Weibayes).
 
-The bound is the value at which no failure at all would have been as unlikely as the risk allows.
+The bound is the value at which no failure at all would have been as unlikely as the risk allows:
+the product of R(tᵢ) over the units equals the chance α that the bound is wrong.
 """
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from relsim.base.notes import Code
 from relsim.base.table import finite
-from relsim.base.text import join
-from relsim.distributions.model import Distribution, Model
+from relsim.distributions.distribution import Distribution
+from relsim.distributions.model import Model
 from relsim.estimators.likelihood import log_likelihood
-from relsim.fitting import record
 from relsim.fitting.data import LifeData
-from relsim.fitting.record import Record
+from relsim.fitting.quantities import at_times, b_lives
+from relsim.fitting.records import (
+    ZERO_FAILURE,
+    Criteria,
+    Curve,
+    Fit,
+    FitStatus,
+    MeanLife,
+    Parameter,
+    Quantities,
+)
 from relsim.fitting.request import Setting
 from relsim.numerics import roots
 from relsim.numerics.arrays import Array
 
-_NOTE = (
-    "No unit failed, so {name} has no finite estimate. The bounds are exact, and rest wholly on "
-    "{assumed}."
-)
+
+class NoFailures(Code):
+    EXACT_BOUNDS = (
+        "No unit failed, so {name} has no finite estimate. The bounds are exact, and rest wholly "
+        "on {assumptions:and}."
+    )
+    KNOWN_VALUE = "{name} = {value:g}"
+    RIGHT_FAMILY = "the family being right"
 
 
 def _direction(model: Model) -> int:
@@ -43,14 +58,13 @@ def _worst_allowed(data: LifeData, model: Model, tail: float) -> Distribution:
     way = _direction(model)
 
     def excess(x: Array, _: object) -> Array:
-        chance = log_likelihood(model.with_coordinates([way * x]), data.samples)
+        chance = log_likelihood(model.with_coordinates([way * x]).single, data.samples)
         return np.nan_to_num(np.log(-np.log(tail)) - np.log(-chance), nan=-np.inf)
 
-    return model.with_coordinates(way * roots.solve(excess, np.zeros(1)))
+    return model.with_coordinates(way * roots.solve(excess, np.zeros(1))).single
 
 
-def bounds_without_failures(setting: Setting, model: Model) -> Record:
-    """The keys of the record that it fills in."""
+def fit_without_failures(blank: Fit, setting: Setting, model: Model) -> Fit:
     request, (parameter,) = setting.request, model.free
     worst = _worst_allowed(setting.data, model, request.confidence.tail)
 
@@ -58,29 +72,26 @@ def bounds_without_failures(setting: Setting, model: Model) -> Record:
         table = np.column_stack(np.broadcast_arrays(estimate, np.ravel(lower), np.ravel(upper)))
         return np.column_stack([table[:, 0], request.confidence.wanted(table[:, 1:])])
 
-    def listed(name: str, labels: Sequence[float], table: Array) -> list[Record]:
-        return [{name: x, **record.bounded(row)} for x, row in zip(labels, table, strict=True)]
-
     curve, value = worst.at(np.log(setting.times)), worst[parameter.name]
     ends = (value, parameter.high) if _direction(model) > 0 else (parameter.low, value)
-    bounds = {"lower": finite(np.ravel(ends[0])[0]), "upper": finite(np.ravel(ends[1])[0])}
+    lower, upper = (finite(np.ravel(end)[0]) for end in ends)
     lives = np.exp(worst.log_percentile(np.array(request.quantiles)[:, None]))
     mean = rows(np.nan, np.exp(worst.family.log_moment(1, worst.theta)), np.nan)[0]
-    assumed = join(f"{name} = {value:g}" for name, value in model.known.items())
-    parameters = record.blank_record(model, "", "")["parameters"]
-    return {
-        "status": "boundary",
-        "parameters": parameters | {parameter.name: record.parameter(np.nan) | bounds},
-        "loglik": 0.0,
-        "intervals": "exact",
-        "reliability": listed("t", setting.times, rows(1, curve.reliability, 1)),
-        "hazard": listed("t", setting.times, rows(0, 0, np.exp(curve.log_hazard))),
-        "quantiles": listed("p", request.quantiles, rows(np.nan, lives, np.nan)),
-        "mean": record.bounded(mean) | {"infinite": False},
-        "curve": record.curve(
-            setting.grid, rows(1, worst.at(setting.grid).reliability, 1), "exact"
+    band = rows(1, worst.at(setting.grid).reliability, 1)
+    known = [NoFailures.KNOWN_VALUE(name=name, value=held) for name, held in model.known.items()]
+    assumptions = known or [NoFailures.RIGHT_FAMILY()]
+    return replace(
+        blank,
+        status=FitStatus.BOUNDARY,
+        parameters=blank.parameters | {parameter.name: Parameter(None, lower, upper)},
+        criteria=Criteria(loglik=0.0),
+        quantities=Quantities(
+            intervals=ZERO_FAILURE,
+            reliability=at_times(setting.times, rows(1, curve.reliability, 1)),
+            hazard=at_times(setting.times, rows(0, 0, np.exp(curve.log_hazard))),
+            quantiles=b_lives(request.quantiles, rows(np.nan, lives, np.nan)),
+            mean=MeanLife.of(mean),
+            curve=Curve.of(setting.grid, band, ZERO_FAILURE),
         ),
-        "warnings": [
-            _NOTE.format(name=parameter.name, assumed=assumed or "the family being right")
-        ],
-    }
+        warnings=[NoFailures.EXACT_BOUNDS(name=parameter.name, assumptions=assumptions)],
+    )

@@ -5,12 +5,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from relsim.base.notes import Code, Note
 from relsim.designs.censored import Progressive, TypeOne, TypeTwo
+from relsim.designs.conditional import censor, censored_like, censoring_times, in_order
 from relsim.designs.design import Design, Scheme
+from relsim.designs.plan import Plan
 from relsim.designs.ranked import RankedSets
 from relsim.designs.samples import Samples
 from relsim.designs.simple import SimpleRandom
-from relsim.distributions.model import Source
+from relsim.distributions.distribution import Source
 from relsim.fitting.data import MAX_EXPANDED, LifeData
 from relsim.numerics.arrays import Array
 
@@ -74,14 +77,22 @@ def describe(design: Design) -> str:
     }.get(design.type, design.scheme.value)
 
 
-def why_no_resamples(design: Design) -> str | None:
-    if design.rows > MAX_EXPANDED:
-        return f"it would simulate {design.size:,} units each time"
-    for part in design.parts:
+class NoResamples(Code):
+    """Why samples like the data cannot be drawn."""
+
+    TOO_LARGE = "it would simulate {units:,} units each time"
+    OVERLAPPING_INTERVALS = "the intervals overlap, so the times of inspection are unknown"
+    LATE_INSPECTIONS = "the times at which the late units were inspected are unknown"
+
+
+def why_no_resamples(plan: Plan) -> Note | None:
+    if plan.rows > MAX_EXPANDED:
+        return NoResamples.TOO_LARGE(units=sum(design.size for design in plan))
+    for part in plan:
         if isinstance(part, Inspected) and part.schedule() is None:
-            return "the intervals overlap, so the times of inspection are unknown"
+            return NoResamples.OVERLAPPING_INTERVALS()
         if isinstance(part, Entered) and part.data.bracketed.any():
-            return "the times at which the late units were inspected are unknown"
+            return NoResamples.LATE_INSPECTIONS()
     return None
 
 
@@ -109,11 +120,7 @@ class Recorded(Design):
 
 
 class Suspended(Recorded):
-    """Right censoring at the data's own times.
-
-    A censored unit keeps its time. A failed one gets a time drawn from the Kaplan–Meier curve
-    of the censoring, given that it exceeds the failure. This is the conditional bootstrap.
-    """
+    """Right censoring at the data's own times, which the conditional bootstrap resamples."""
 
     type: ClassVar[str] = "censored"
 
@@ -126,21 +133,7 @@ class Suspended(Recorded):
         if rows.log_entries is not None:
             entries = np.repeat(rows.log_entries, rows.units[:, 0].astype(int), axis=0)
         lives = source.log_lifetimes(rng.standard_exponential((self.size, count)), entries)
-        # A unit that never fails is followed for as long as any in the data was.
-        stops, longest = self._log_stops(rng, count), np.log(self.data.times.max())
-        return _censor(
-            lives, np.where(np.isposinf(lives), np.minimum(stops, longest), stops), entries
-        )
-
-    def _log_stops(self, rng: np.random.Generator, count: int) -> Array:
-        rows = self.data.samples
-        log_times, units = rows.log_times[:, 0], rows.units[:, 0]
-        leaving = units - rows.events[:, 0]
-        # With late entry the units at risk can run out before the end, where the curve must not.
-        staying = np.cumprod(np.maximum(1 - leaving / rows.at_risk[:, 0], 1e-9))
-        row = np.repeat(np.arange(rows.rows), units.astype(int))[:, None]
-        drawn = np.searchsorted(-staying, -staying[row] * rng.random((self.size, count)), "right")
-        return np.append(log_times, np.inf)[np.where(leaving[row] > 0, row, drawn)]
+        return censored_like(rows, lives, rng, entries)
 
 
 class Entered(Suspended):
@@ -180,7 +173,7 @@ class Rounded(Suspended):
     def draw(self, source: Source, rng: np.random.Generator, count: int) -> Samples:
         exact = super().draw(source, rng, count)
         ends = np.log(self._ends(np.exp(exact.log_times)))
-        seen = _ordered(np.where(exact.events > 0, ends, exact.log_times), exact.events == 0)
+        seen = in_order(np.where(exact.events > 0, ends, exact.log_times), exact.events == 0)
         starts = np.exp(seen.log_times) - self.data.resolution
         starts = np.log(np.where(starts > 1e-9 * self.data.resolution, starts, 0))
         return _in_intervals(seen, starts)
@@ -198,7 +191,7 @@ class SeenOnce(Recorded):
     def draw(self, source: Source, rng: np.random.Generator, count: int) -> Samples:
         looks = np.log(np.repeat(self.data.times, self.data.counts.astype(int)))[:, None]
         lives = source.log_lifetimes(rng.standard_exponential((self.size, count)))
-        seen = _ordered(np.repeat(looks, count, axis=1), lives > looks)
+        seen = in_order(np.repeat(looks, count, axis=1), lives > looks)
         starts = np.full((self.size, 1), -np.inf)
         return _in_intervals(seen, starts)
 
@@ -239,14 +232,14 @@ class Inspected(Suspended):
         starts, ends = np.log(schedule).T
         lives = source.log_lifetimes(rng.standard_exponential((self.size, count)))
         last_look = np.inf if self.data.exact.any() else ends[-1]
-        stops = np.minimum(self._log_stops(rng, count), last_look)
+        stops = np.minimum(censoring_times(self.data.samples, rng, count), last_look)
 
         def interval(log_t: Array) -> tuple[Array, Array]:
             at = np.minimum(np.searchsorted(ends, log_t), len(ends) - 1)
             return at, (starts[at] < log_t) & (log_t <= ends[at])
 
         at, inside = interval(lives)
-        seen = _censor(
+        seen = censor(
             np.where(inside & (lives <= stops), np.minimum(ends[at], stops), lives), stops
         )
         at, inside = interval(seen.log_times)
@@ -257,18 +250,3 @@ class Inspected(Suspended):
 def _in_intervals(seen: Samples, log_starts: Array) -> Samples:
     """With every failure known only to lie between its start and its row's time."""
     return replace(seen, failed=0 * seen.events, within=seen.events, log_starts=log_starts)
-
-
-def _censor(lives: Array, stops: Array, entries: Array | None = None) -> Samples:
-    return _ordered(np.minimum(lives, stops), lives > stops, entries)
-
-
-def _ordered(log_times: Array, censored: Array, entries: Array | None = None) -> Samples:
-    order = np.lexsort((censored, log_times), axis=0)
-    survivors = np.take_along_axis(censored, order, axis=0).astype(float)
-    return Samples(
-        np.take_along_axis(log_times, order, axis=0),
-        1 - survivors,
-        survivors,
-        log_entries=None if entries is None else np.take_along_axis(entries, order, axis=0),
-    )

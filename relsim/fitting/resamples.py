@@ -1,7 +1,8 @@
 """How many resamples a fit can afford. One batch serves both its intervals and its tests."""
 
 from relsim.base.errors import InputError
-from relsim.designs.design import Design
+from relsim.base.notes import Code, Note
+from relsim.designs.plan import Plan
 from relsim.distributions.model import Model
 from relsim.estimators.estimator import Estimator
 from relsim.fitting.observed import why_no_resamples
@@ -14,20 +15,30 @@ _DEFAULT_WORK = 4_000_000
 MAX_WORK = 2_000_000_000
 
 
+class Curtailed(Code):
+    """Why the bootstrap has fewer resamples than usual, or none."""
+
+    IMPOSSIBLE = "There is no bootstrap, because {reason}."
+    TOO_SLOW = "The bootstrap stands aside, as it would be slow here. --bootstrap N forces it."
+    SCALED_DOWN = (
+        "The bootstrap was scaled down to {count} resamples. --bootstrap N sets another number."
+    )
+
+
 def relative_cost(model: Model) -> int:
     """More parameters need more steps to fit, and more starts."""
-    return {1: 1, 2: 1, 3: 4, 4: 200}.get(len(model.free), 600) * model.family.cost
+    return {1: 1, 2: 1, 3: 4, 4: 200}.get(model.most_unknowns, 600) * model.curve_cost
 
 
 def affordable(
-    asked: int | None, model: Model, design: Design, estimator: Estimator
-) -> tuple[int, str | None]:
+    asked: int | None, model: Model, plan: Plan, estimator: Estimator
+) -> tuple[int, Note | None]:
     """How many resamples to draw, and a note if that is not what would be expected."""
     if asked == 0:
         return 0, None
-    if reason := why_no_resamples(design):
-        return 0, f"There is no bootstrap, because {reason}."
-    work = design.rows * estimator.fits_per_sample(design)
+    if reason := why_no_resamples(plan):
+        return 0, Curtailed.IMPOSSIBLE(reason=reason)
+    work = plan.rows * estimator.fits_per_sample(plan)
     if asked is not None:
         if asked * work > MAX_WORK:
             raise InputError(
@@ -37,6 +48,5 @@ def affordable(
         return asked, None
     count = min(DEFAULT_RESAMPLES, _DEFAULT_WORK // (work * relative_cost(model)))
     if count < MIN_RESAMPLES:
-        return 0, "The bootstrap stands aside, as it would be slow here. --bootstrap N forces it."
-    note = f"The bootstrap was scaled down to {count} resamples. --bootstrap N sets another number."
-    return count, note if count < DEFAULT_RESAMPLES else None
+        return 0, Curtailed.TOO_SLOW()
+    return count, Curtailed.SCALED_DOWN(count=count) if count < DEFAULT_RESAMPLES else None

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from relsim.distributions.model import Model, Source
-from relsim.estimators.estimator import Estimates, Estimator, Problem, Status, stream
+from relsim.distributions.distribution import Source
+from relsim.distributions.model import Model
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.estimator import Estimator
+from relsim.estimators.problem import Problem
+from relsim.estimators.status import Status
 from relsim.intervals.information import Information
 from relsim.intervals.profile import Profile
 from relsim.numerics.arrays import WORKING_SIZE, Array, chunks
+from relsim.numerics.streams import stream
 from relsim.targets.target import Quantity
 
 #: With fewer resamples than this that could be fitted, a sample has no bootstrap.
@@ -39,7 +44,7 @@ class Analysis:
 
     @property
     def count(self) -> int:
-        return self.problem.samples.count
+        return self.problem.count
 
     @cached_property
     def estimates(self) -> Estimates:
@@ -67,11 +72,11 @@ class Analysis:
     def information(self) -> Information:
         estimates = self.estimates
         regular = np.where(estimates.on_edge, np.nan, estimates.determined_values)
-        return Information(self.model, self.problem.samples, regular)
+        return Information(self.model, self.problem.block, regular)
 
     @cached_property
     def profile(self) -> Profile:
-        return Profile(self.model, self.problem.samples, self.estimates)
+        return Profile(self.model, self.problem.block, self.estimates)
 
     @cached_property
     def resamples(self) -> Resamples:
@@ -126,43 +131,42 @@ class Resamples:
             return
         outer, total = self._outer.problem, len(self._members) * self.each
         kept = []
-        for part in chunks(total, outer.design.rows):
+        for part in chunks(total, outer.plan.rows):
             members = self._members[np.arange(part.start, part.stop) // self.each]
             entropy = (*outer.own_entropy, part.start)
-            samples = outer.design.draw(self._source(members), stream(*entropy), members.size)
-            inner = Problem(outer.model, outer.design, samples, entropy, outer.scout)
+            sources, rng = self._sources(members), stream(*entropy)
+            inner = outer.with_block(
+                outer.plan.resample(sources, rng, outer.block, members), entropy
+            )
             refits = replace(self._outer, problem=inner, resample_count=0)
-            if total * outer.design.rows <= _KEPT_VALUES:
+            if total * outer.plan.rows <= _KEPT_VALUES:
                 kept.append((refits, members))
             yield refits, members
         self._kept = kept
 
-    def _source(self, members: Array) -> Source:
+    def _sources(self, members: Array) -> Iterable[Source]:
         model, estimates = self._outer.model, self._outer.estimates
         # One distribution is far quicker to draw from than one for each resample.
         if len(self._members) == 1:
             values = estimates.inner_values[:, self._members[0]]
             if np.isfinite(values).all():
                 return model.with_values(values)
-        return _Fits(model, estimates.members(members))
+        own = estimates.members(members)
+        return [_Fits(model, own, sample) for sample in range(len(model.parts))]
 
 
 @dataclass(frozen=True)
 class _Fits:
-    """Each sample's own fit, in a limiting family or not."""
+    """One sample's distribution by each replication's own fit, in a limiting family or not."""
 
     model: Model
     estimates: Estimates
-    part: int = 0
+    sample: int
 
     def log_lifetimes(self, hazard: Array, log_entries: Array | None = None) -> Array:
         return self.estimates.evaluate(
-            self.model, lambda fitted: fitted.parts[self.part].log_lifetimes(hazard, log_entries)
+            self.model, lambda fitted: fitted[self.sample].log_lifetimes(hazard, log_entries)
         )
-
-    @property
-    def parts(self) -> list[_Fits]:
-        return [replace(self, part=part) for part in range(len(self.model.parts))]
 
 
 def moments(draws: Array) -> tuple[Array, Array]:

@@ -4,7 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from relsim.designs.design import Design
+from relsim.base.notes import Note
+from relsim.designs.plan import Plan
 from relsim.distributions.model import Model
 from relsim.estimators.bayesian.bayes import Bayes
 from relsim.estimators.estimator import Estimator
@@ -15,7 +16,7 @@ from relsim.intervals.credible import Credible
 from relsim.intervals.kind import Confidence, Kind
 from relsim.intervals.likelihood import Calibrated, Likelihood
 from relsim.intervals.percentile import needs_parameters
-from relsim.intervals.pivotal import Pivotal
+from relsim.intervals.pivotal import Pivotal, prefers_pivots
 from relsim.intervals.wald import Wald
 from relsim.numerics.arrays import Array
 from relsim.search.optimum import Fate
@@ -31,23 +32,26 @@ _MAX_PROFILED_ROWS, _MAX_CALIBRATED_ROWS, _MAX_CALIBRATED_UNKNOWNS = 50_000, 5_0
 
 def best_kinds(analysis: Analysis) -> list[tuple[Kind, Array]]:
     """The kinds that some samples get, each with those samples."""
-    model, design, estimator = analysis.model, analysis.problem.design, analysis.estimator
-    failures = analysis.problem.samples.failures
+    model, plan, estimator = analysis.model, analysis.problem.plan, analysis.estimator
+    failures = analysis.problem.block.failures
     can_draw, is_mle = analysis.resample_count > 0, estimator == MLE
     found = analysis.estimates.optimum
     fates = found.fates if found else np.zeros((1, 1))
     is_regular, at_data = ~fates.any(axis=0), (fates == Fate.AT_DATA).any(axis=0)
-    is_large = (failures >= MANY_FAILURES) | (analysis.problem.samples.rows > _MAX_PROFILED_ROWS)
-    can_calibrate = can_draw and design.rows <= _MAX_CALIBRATED_ROWS and model.family.cost == 1
+    is_large = (failures >= MANY_FAILURES) | (analysis.problem.block.rows > _MAX_PROFILED_ROWS)
+    can_calibrate = can_draw and plan.rows <= _MAX_CALIBRATED_ROWS and model.curve_cost == 1
     can_calibrate = can_calibrate and len(model.free) <= _MAX_CALIBRATED_UNKNOWNS
     # An end of the support at the data has no chi-square law, however large the sample.
     needs_calibrating = (is_regular & (failures < FEW_FAILURES)) | at_data | model.has_usual_edge
     choices: list[tuple[Kind, Array | bool]] = [
         (Credible(), isinstance(estimator, Bayes)),
-        (Wald(), is_large & is_regular & (not Wald().why_not(model, design, estimator))),
-        (Pivotal(), can_draw and not Pivotal().why_not(model, design, estimator)),
+        (Wald(), is_large & is_regular & (not Wald().why_not(model, plan, estimator))),
+        (
+            Pivotal(),
+            can_draw and prefers_pivots(model) and not Pivotal().why_not(model, plan, estimator),
+        ),
         (Calibrated(), needs_calibrating & (is_mle and can_calibrate)),
-        (Likelihood(), not Likelihood().why_not(model, design, estimator)),
+        (Likelihood(), not Likelihood().why_not(model, plan, estimator)),
         (Bootstrap(), True),
     ]
     chosen = np.select(
@@ -63,7 +67,7 @@ class Auto(Kind):
     title: ClassVar[str] = "default"
     draws: ClassVar[bool] = True
 
-    def why_not(self, model: Model, design: Design, estimator: Estimator) -> str | None:
+    def why_not(self, model: Model, plan: Plan, estimator: Estimator) -> Note | None:
         return needs_parameters(estimator)
 
     def bounds(self, analysis: Analysis, quantity: Quantity, confidence: Confidence) -> Array:

@@ -4,13 +4,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from relsim.designs.design import Design
+from relsim.base.notes import Note
+from relsim.designs.plan import Plan
 from relsim.distributions.model import Model
 from relsim.estimators.estimator import Estimator
 from relsim.intervals.analysis import Analysis, both_tails, order_statistics
 from relsim.intervals.kind import Confidence
 from relsim.intervals.percentile import Percentile, linked_resamples, needs_parameters
-from relsim.intervals.pivotal import closed_at_data, pivotal_bounds, side_at_data
+from relsim.intervals.pivotal import closed_at_data, pivotal_bounds, prefers_pivots, side_at_data
 from relsim.numerics.arrays import Array
 from relsim.numerics.special import scipy_special
 from relsim.targets.target import Quantity
@@ -22,11 +23,11 @@ class Bootstrap(Percentile):
     name: ClassVar[str] = "bootstrap"
     title: ClassVar[str] = "bootstrap"
 
-    def why_not(self, model: Model, design: Design, estimator: Estimator) -> str | None:
+    def why_not(self, model: Model, plan: Plan, estimator: Estimator) -> Note | None:
         return needs_parameters(estimator)
 
     def bounds(self, analysis: Analysis, quantity: Quantity, confidence: Confidence) -> Array:
-        if analysis.model.line:
+        if prefers_pivots(analysis.model):
             # Here the pivots may depend on the parameters, so each sample needs its own.
             return pivotal_bounds(analysis, analysis.resamples, quantity, confidence)
         draws, centre = linked_resamples(analysis, quantity), analysis.linked(quantity)[..., None]

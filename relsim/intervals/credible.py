@@ -4,14 +4,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from relsim.designs.design import Design
+from relsim.base.notes import Note
+from relsim.designs.plan import Plan
 from relsim.distributions.model import Model
 from relsim.estimators.bayesian.bayes import Bayes
 from relsim.estimators.bayesian.nodes import Weights, weighted_quantiles
 from relsim.estimators.bayesian.posterior import Posterior
 from relsim.estimators.estimator import Estimator
 from relsim.intervals.analysis import Analysis
-from relsim.intervals.kind import Confidence, Kind
+from relsim.intervals.kind import Confidence, Kind, Unsuited
 from relsim.numerics.arrays import Array
 from relsim.numerics.jet import total
 from relsim.targets.target import Quantity
@@ -31,8 +32,8 @@ class Credible(Kind):
     name: ClassVar[str] = "credible"
     title: ClassVar[str] = "credible"
 
-    def why_not(self, model: Model, design: Design, estimator: Estimator) -> str | None:
-        return None if isinstance(estimator, Bayes) else "it needs bayes"
+    def why_not(self, model: Model, plan: Plan, estimator: Estimator) -> Note | None:
+        return None if isinstance(estimator, Bayes) else Unsuited.METHOD(method=Bayes.method)
 
     def bounds(self, analysis: Analysis, quantity: Quantity, confidence: Confidence) -> Array:
         ends = _posterior(analysis).summarise(

@@ -8,7 +8,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from relsim.designs.design import Design
+from relsim.base.notes import Code, Note
+from relsim.designs.plan import Plan
 from relsim.distributions.model import Model
 from relsim.estimators.estimator import Estimator
 from relsim.estimators.likelihood import MLE
@@ -39,6 +40,21 @@ class Confidence:
         return np.where([self.sided != "upper", self.sided != "lower"], bounds, np.nan)
 
 
+class Unsuited(Code):
+    """Why a kind of interval cannot be had."""
+
+    METHOD = "it needs {method}"
+    EDGE = "it does not hold while {names:and}, the start of the support, is unknown"
+    NO_PARAMETERS = "it needs estimates of the parameters"
+    ORACLE = "it cannot resample an oracle"
+    BAYES = "bayes has credible intervals"
+    NO_LINE = "it needs axes on which {family} is a straight line"
+    SHARED_SCALE = "samples that share a scale and not a shape have no pivots"
+    INEXACT = "it is not exact for {scheme}"
+    TRUE_SCALE = "the errors of {method} may depend on the true scale"
+    TRUE_SHAPE = "the errors of {method} depend on the true shape"
+
+
 class Kind(ABC):
     """The docstring of a subclass is what `relsim list` says."""
 
@@ -51,7 +67,7 @@ class Kind(ABC):
     needs_information: ClassVar[bool] = False
 
     @abstractmethod
-    def why_not(self, model: Model, design: Design, estimator: Estimator) -> str | None:
+    def why_not(self, model: Model, plan: Plan, estimator: Estimator) -> Note | None:
         """What it needs that is missing here, if anything is."""
 
     @abstractmethod
@@ -69,10 +85,8 @@ class Kind(ABC):
         return analysis.resamples.spread(quantity)
 
 
-def needs_regular_mle(model: Model, estimator: Estimator) -> str | None:
+def needs_regular_mle(model: Model, estimator: Estimator) -> Note | None:
     if estimator != MLE:
-        return "it needs mle"
-    if model.has_usual_edge:
-        (end,) = model.moving_ends.values()
-        return f"it does not hold while {end.parameter}, the start of the support, is unknown"
-    return None
+        return Unsuited.METHOD(method=MLE.method)
+    edges = tuple(model.free[i].name for i in model.usual_edges)
+    return Unsuited.EDGE(names=edges) if edges else None

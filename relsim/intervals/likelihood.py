@@ -4,12 +4,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from relsim.designs.design import Design
+from relsim.base.notes import Note
+from relsim.designs.plan import Plan
 from relsim.distributions.model import Model
 from relsim.estimators.estimator import Estimator
 from relsim.estimators.likelihood import MLE
 from relsim.intervals.analysis import Analysis, moments
-from relsim.intervals.kind import Confidence, Kind, needs_regular_mle
+from relsim.intervals.kind import Confidence, Kind, Unsuited, needs_regular_mle
 from relsim.numerics.arrays import Array
 from relsim.targets.target import Quantity
 
@@ -24,7 +25,7 @@ class Likelihood(Kind):
     name: ClassVar[str] = "likelihood"
     title: ClassVar[str] = "likelihood-ratio"
 
-    def why_not(self, model: Model, design: Design, estimator: Estimator) -> str | None:
+    def why_not(self, model: Model, plan: Plan, estimator: Estimator) -> Note | None:
         return needs_regular_mle(model, estimator)
 
     def bounds(self, analysis: Analysis, quantity: Quantity, confidence: Confidence) -> Array:
@@ -52,8 +53,8 @@ class Calibrated(Likelihood):
     title: ClassVar[str] = "calibrated likelihood-ratio"
     draws: ClassVar[bool] = True
 
-    def why_not(self, model: Model, design: Design, estimator: Estimator) -> str | None:
-        return None if estimator == MLE else "it needs mle"
+    def why_not(self, model: Model, plan: Plan, estimator: Estimator) -> Note | None:
+        return None if estimator == MLE else Unsuited.METHOD(method=MLE.method)
 
     def roots(self, analysis: Analysis, quantity: Quantity, z: float) -> Array:
         centre, values = analysis.linked(quantity), analysis.estimates.inner_values

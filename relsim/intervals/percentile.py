@@ -4,22 +4,23 @@ from typing import ClassVar
 
 import numpy as np
 
-from relsim.designs.design import Design
+from relsim.base.notes import Note
+from relsim.designs.plan import Plan
 from relsim.distributions.model import Model
 from relsim.estimators.bayesian.bayes import Bayes
 from relsim.estimators.estimator import Estimator
 from relsim.estimators.resampling import Wrapper
 from relsim.intervals.analysis import Analysis, both_tails, order_statistics
-from relsim.intervals.kind import Confidence, Kind, needs_regular_mle
+from relsim.intervals.kind import Confidence, Kind, Unsuited, needs_regular_mle
 from relsim.numerics.arrays import Array
 from relsim.targets.target import Quantity
 
 
-def needs_parameters(estimator: Estimator) -> str | None:
+def needs_parameters(estimator: Estimator) -> Note | None:
     if not estimator.has_parameters:
-        return "it needs estimates of the parameters"
+        return Unsuited.NO_PARAMETERS()
     if isinstance(estimator, Wrapper) and estimator.uses_truth:
-        return "it cannot resample an oracle"
+        return Unsuited.ORACLE()
     return None
 
 
@@ -34,9 +35,9 @@ class Percentile(Kind):
     title: ClassVar[str] = "percentile bootstrap"
     draws: ClassVar[bool] = True
 
-    def why_not(self, model: Model, design: Design, estimator: Estimator) -> str | None:
+    def why_not(self, model: Model, plan: Plan, estimator: Estimator) -> Note | None:
         if isinstance(estimator, Bayes):
-            return "bayes has credible intervals"
+            return Unsuited.BAYES()
         return needs_parameters(estimator)
 
     def bounds(self, analysis: Analysis, quantity: Quantity, confidence: Confidence) -> Array:
@@ -55,7 +56,7 @@ class Studentised(Kind):
     needs_information: ClassVar[bool] = True
     draws: ClassVar[bool] = True
 
-    def why_not(self, model: Model, design: Design, estimator: Estimator) -> str | None:
+    def why_not(self, model: Model, plan: Plan, estimator: Estimator) -> Note | None:
         return needs_regular_mle(model, estimator)
 
     def bounds(self, analysis: Analysis, quantity: Quantity, confidence: Confidence) -> Array:

@@ -4,15 +4,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from relsim.designs.design import Design, Scheme
-from relsim.distributions.model import Model
+from relsim.base.notes import Note
+from relsim.designs.design import Scheme
+from relsim.designs.plan import Plan
+from relsim.distributions.model import Model, Populations
+from relsim.distributions.shortcuts import Line
 from relsim.distributions.space import START
 from relsim.estimators.estimator import Estimator
 from relsim.intervals.analysis import Analysis, Resamples, both_tails, order_statistics
-from relsim.intervals.kind import Confidence, Kind
+from relsim.intervals.kind import Confidence, Kind, Unsuited
 from relsim.intervals.percentile import Percentile
 from relsim.numerics.arrays import Array, chunks
-from relsim.search.chart import wall
+from relsim.search.chart import wall_of
 from relsim.targets.target import Quantity
 
 _EXACT = (
@@ -31,17 +34,18 @@ class Pivotal(Kind):
     title: ClassVar[str] = "pivotal"
     draws: ClassVar[bool] = True
 
-    def why_not(self, model: Model, design: Design, estimator: Estimator) -> str | None:
-        if not model.line:
-            return f"it needs axes on which {model.family.title} is a straight line"
-        if design.scheme not in _EXACT:
-            return f"it is not exact for {design.scheme.value}"
-        if reason := Percentile().why_not(model, design, estimator):
+    def why_not(self, model: Model, plan: Plan, estimator: Estimator) -> Note | None:
+        if reason := _lacks_pivots(model):
             return reason
-        if not _follows_units(estimator):
-            return f"the errors of {estimator.method} may depend on the true scale"
-        if not estimator.follows_powers and model.line.slope is None:
-            return f"the errors of {estimator.method} depend on the true shape"
+        if inexact := [scheme for scheme in plan.schemes if scheme not in _EXACT]:
+            return Unsuited.INEXACT(scheme=inexact[0].value)
+        if reason := Percentile().why_not(model, plan, estimator):
+            return reason
+        if not all(each.follows_units for each in estimator.walk()):
+            return Unsuited.TRUE_SCALE(method=estimator.method)
+        has_free_slope = any(line.slope is None for line in _lines(model).values())
+        if has_free_slope and not estimator.follows_powers:
+            return Unsuited.TRUE_SHAPE(method=estimator.method)
         return None
 
     def bounds(self, analysis: Analysis, quantity: Quantity, confidence: Confidence) -> Array:
@@ -57,8 +61,25 @@ class Pivotal(Kind):
         return (first - second) ** 2 / 2 * max(each * analysis.count / pool.each - 1, 0)
 
 
-def _follows_units(estimator: Estimator) -> bool:
-    return estimator.follows_units and all(map(_follows_units, estimator.parts))
+def _lines(model: Model) -> dict[int, Line]:
+    """Of each sample that has unknowns, if it has one."""
+    return {i: own.line for i, own in enumerate(model.marginals) if own.free and own.line}
+
+
+def _lacks_pivots(model: Model) -> Note | None:
+    for own, rows in zip(model.marginals, model.rows, strict=True):
+        if rows and not own.line:
+            return Unsuited.NO_LINE(family=own.title)
+        is_shared = {p.role: len(model.users[i]) > 1 for p, i in zip(own.free, rows, strict=True)}
+        if is_shared.get("scale") and not is_shared.get("shape", True):
+            return Unsuited.SHARED_SCALE()
+    return None
+
+
+def prefers_pivots(model: Model) -> bool:
+    """For a function of several samples they are not exact, so they yield to a likelihood ratio
+    that has its chi-square law."""
+    return not _lacks_pivots(model) and (model.is_single or model.has_usual_edge)
 
 
 def pivotal_bounds(
@@ -70,29 +91,42 @@ def pivotal_bounds(
 ) -> Array:
     """slope*/slope and (location* − location)·slope* have the same law at any parameters.
 
-    Solving them for the truth gives as many plausible distributions as there are resamples.
-    """
-    model, line, each = analysis.model, analysis.model.line, analysis.resample_count
-    assert line
 
-    def lines(fit: Analysis) -> Array:
-        theta = model.with_values(fit.estimates.valid_values).theta
-        return np.array(np.broadcast_arrays(*line.from_theta(theta)))
+    Solving them for the truth gives as many plausible distributions as there are resamples
+    (Lawless 2003, chapter 5). A function of several samples gets the generalised pivotal interval
+    of Weerahandi (1993).
+    """
+    model, lines, each = analysis.model, _lines(analysis.model), analysis.resample_count
+
+    def fitted_lines(fit: Analysis) -> Array:
+        """The locations and the slopes, (2, lines, batch)."""
+        fitted, zeros = model.with_values(fit.estimates.valid_values), np.zeros(fit.count)
+        found = [[v + zeros for v in line.from_theta(fitted[i].theta)] for i, line in lines.items()]
+        return np.array(found).swapaxes(0, 1)
 
     def pivots(refits: Analysis, members: Array) -> Array:
-        locations, slopes = lines(refits)
-        return np.array([(locations - location[members]) * slopes, slopes / slope[members]])
+        locations, slopes = fitted_lines(refits)
+        return np.vstack([(locations - location[:, members]) * slopes, slopes / slope[:, members]])
 
-    location, slope = lines(analysis)
-    shifts, ratios = resamples.map(pivots).reshape(2, -1)
+    def populations(locations: Array, slopes: Array) -> Populations:
+        values = np.empty((len(model.free), locations.shape[1]))
+        for (i, line), *own in zip(lines.items(), locations, slopes, strict=True):
+            values[model.rows[i]] = model.marginals[i].free_values(line.to_theta(*own))
+        return model.with_values(values)
+
+    location, slope = fitted_lines(analysis)
+    shifts, ratios = resamples.map(pivots).reshape(2, len(lines), -1)
+    pooled = shifts.shape[1]
     shares, ends = _shares(analysis, quantity, confidence), []
     for part in chunks(analysis.count, each * len(quantity) * quantity.target.cost):
         members = np.repeat(np.arange(part.start, part.stop), each)
         # Each sample takes its own run of the pivots. Runs overlap if they are from one pool.
-        first = skip + members * (shifts.size // analysis.count)
-        taken, own = (first + np.arange(members.size) % each) % shifts.size, slope[members]
-        theta = line.to_theta(location[members] - shifts[taken] / own, own / ratios[taken])
-        draws = quantity.members(members).linked(model.with_values(model.free_values(theta)))
+        first = skip + members * (pooled // analysis.count)
+        taken, own = (first + np.arange(members.size) % each) % pooled, slope[:, members]
+        plausible = populations(
+            location[:, members] - shifts[:, taken] / own, own / ratios[:, taken]
+        )
+        draws = quantity.members(members).linked(plausible)
         ends.append(order_statistics(draws.reshape(len(quantity), -1, each), shares))
     return closed_at_data(analysis, quantity, quantity.ends(np.concatenate(ends, axis=-1)))
 
@@ -106,9 +140,7 @@ def side_at_data(analysis: Analysis, quantity: Quantity) -> int | None:
             and quantity.target.of_parameters
             and end.parameter == quantity.target.name
         ):
-            gaps = np.log(analysis.estimates.valid_values[i]) - wall(
-                analysis.problem.samples, end.side, end.parts
-            )
+            gaps = np.log(analysis.estimates.valid_values[i]) - wall_of(analysis.problem.block, end)
             return end.side if np.all(np.abs(gaps[ok]) < 1e-9) else None
     return None
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from relsim.designs.samples import Samples
+from relsim.designs.block import Block
 from relsim.distributions.model import Model
-from relsim.estimators.estimator import Estimates
-from relsim.estimators.likelihood import likelihood_loss
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.likelihood import MLE
 from relsim.numerics.arrays import EVERY, Array, Index, Value
 from relsim.numerics.jet import Jet, plain, total, variables, where
 from relsim.numerics.optimize import Ending, lowest, minimize
@@ -57,8 +57,8 @@ class _Columns:
 class Profile:
     """Of a block's estimates. An estimate on an edge is searched from inside and along the edge."""
 
-    def __init__(self, model: Model, samples: Samples, estimates: Estimates) -> None:
-        chart, loss = Chart(model, samples, BOTH_SIDES), likelihood_loss(samples)
+    def __init__(self, model: Model, block: Block, estimates: Estimates) -> None:
+        chart, loss = Chart(model, block, BOTH_SIDES), MLE.criterion.loss(block)
         least = estimates.evaluate(model, lambda fitted: loss(fitted, EVERY))
         least, home = (
             np.where(estimates.ok, least, np.nan),
@@ -68,12 +68,12 @@ class Profile:
         if (on_edge := estimates.on_edge | model.has_usual_edge).any():
             self._along_edges.append(_Region(chart, loss, least, np.where(on_edge, home, np.nan)))
             for simpler, values in estimates.optimum.limits if estimates.optimum else ():
-                own = Chart(simpler, samples, BOTH_SIDES)
+                own = Chart(simpler, block, BOTH_SIDES)
                 self._along_edges.append(_Region(own, loss, least, own.point(values, EVERY)))
             # On an edge nothing has any slope that leads back inside.
-            first = chart.point(starts_for(model, samples).values([0])[:, 0], EVERY)
+            first = chart.point(starts_for(model, block).values([0])[:, 0], EVERY)
             starts = [first, np.clip(home, -_INSIDE, _INSIDE)]
-            inside = lowest(lambda z, index: loss(chart.distribution(z, index), index), starts)
+            inside = lowest(lambda z, index: loss(chart.populations(z, index), index), starts)
             home = np.where(on_edge, inside, home)
         self._inside = _Region(chart, loss, least, home)
 
@@ -105,7 +105,7 @@ class _Region:
         self._covariance = np.einsum("bik,bk,bjk->ijb", axes, variances, axes)
 
     def _objective(self, z: Sequence[Value], index: Index) -> Value:
-        return self._loss(self.chart.distribution(z, index), index)
+        return self._loss(self.chart.populations(z, index), index)
 
     def _columns(self, quantity: Quantity, copies: int = 1) -> _Columns:
         members = np.tile(np.arange(self._count), len(quantity) * copies)
@@ -114,7 +114,7 @@ class _Region:
         )
 
         def linked(z: Sequence[Value], index: Index) -> Value:
-            fitted = self.chart.distribution(z, members[index])
+            fitted = self.chart.populations(z, members[index])
             value = total(replace(quantity, points=points[None, index]).linked(fitted))
             return value if isinstance(value, Jet) else value + 0 * z[0]
 

@@ -6,25 +6,27 @@ from typing import ClassVar
 
 import numpy as np
 
-from relsim.designs.design import Design
-from relsim.distributions.model import Distribution, Model
+from relsim.base.notes import Note
+from relsim.designs.plan import Plan
+from relsim.distributions.model import Model, Populations
 from relsim.estimators.estimator import Estimator
 from relsim.intervals.analysis import Analysis
 from relsim.intervals.kind import Confidence, Kind, needs_regular_mle
 from relsim.numerics.arrays import Array, Value
-from relsim.targets.target import Quantity
+from relsim.targets.target import LifeTarget, Quantity
 
 
-def _either_side(analysis: Analysis, function: Callable[[Distribution], Value], z: float) -> Array:
+def _either_side(analysis: Analysis, function: Callable[[Populations], Value], z: float) -> Array:
     """What is infinite has no width."""
     value, error = analysis.information.delta(function)
     margin = np.where(np.isinf(value), 0.0, z * error)
     return np.array([value - margin, value + margin])
 
 
-def _log_tail_index(quantity: Quantity, fitted: Distribution) -> Value:
-    fitted = quantity.seen(fitted)
-    return np.log(fitted.family.tail_index(fitted.theta))
+def _log_tail_index(quantity: Quantity, fitted: Populations) -> Value:
+    assert isinstance(quantity.target, LifeTarget)
+    life = quantity.target.distribution(fitted)
+    return np.log(life.family.tail_index(life.theta))
 
 
 class Wald(Kind):
@@ -34,7 +36,7 @@ class Wald(Kind):
     title: ClassVar[str] = "Wald"
     needs_information: ClassVar[bool] = True
 
-    def why_not(self, model: Model, design: Design, estimator: Estimator) -> str | None:
+    def why_not(self, model: Model, plan: Plan, estimator: Estimator) -> Note | None:
         return needs_regular_mle(model, estimator)
 
     def bounds(self, analysis: Analysis, quantity: Quantity, confidence: Confidence) -> Array:

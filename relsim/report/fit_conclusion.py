@@ -1,144 +1,163 @@
 """The answer that a fit gives at a glance."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import TypeVar
 
 from relsim.base.text import join, quote
 from relsim.distributions.registry import FAMILIES, title_of
-from relsim.fitting.goodness import TESTS
-from relsim.fitting.record import Record
-from relsim.fitting.results import FitResults
+from relsim.fitting.records import (
+    ZERO_FAILURE,
+    Bounded,
+    Comparison,
+    Fit,
+    FitStatus,
+    HomogeneityTest,
+    Plausible,
+    Range,
+    Result,
+    SeriesSystem,
+    Statistic,
+)
 from relsim.report.advice import Contest
 from relsim.report.digits import digits_for, short
 
+TEST_TITLES = {
+    Statistic.KS: "Kolmogorov-Smirnov",
+    Statistic.AD: "Anderson-Darling",
+    Statistic.CVM: "Cramér-von Mises",
+    Statistic.CHI2: "chi-square",
+}
 _TEST_LEVEL = 0.05
-_REJECTED = "The fit is rejected"
 # AICc differences below this are little evidence.
 _CLOSE_AICC = 2
 
-
-def fit_title(fit: Record) -> str:
-    title = f"{title_of(fit['distribution'])} by {fit['estimator']}"
-    return title if fit.get("group") is None else f"{title} for {quote(fit['group'])}"
+R = TypeVar("R", bound=Result)
 
 
-def parameters_of(fit: Record) -> dict[str, Record]:
-    return (fit["limit"] or fit)["parameters"]
+def model_title(result: Result) -> str:
+    return f"{title_of(result.distribution)} by {result.estimator}"
+
+
+def fit_title(fit: Fit | SeriesSystem) -> str:
+    return model_title(fit) + ("" if fit.group is None else f" for {quote(fit.group)}")
 
 
 def life_name(p: float) -> str:
     return "median life" if p == 0.5 else f"B{100 * p:g} life"
 
 
-def conclusion(results: FitResults, usable: list[Record]) -> list[str]:
+def conclusion(results: Comparison, usable: list[Fit]) -> list[str]:
     if not usable:
         return ["No estimate exists for these data.", *_doubts(results)]
     best = usable[0]
     if results.groups:
         lines = _of_parts(results, best)
     elif results.plausible:
-        lines = _over_families(results, usable)
+        lines = _over_families(results, results.plausible, usable)
     else:
         lines = [_estimates(best), *_life(best, results)]
     if not results.groups and (verdict := test_verdict(best)):
         lines.append(verdict if not results.plausible else f"{fit_title(best)}: {verdict}")
-    if (advice := results.recommendation) and advice["summary"]:
-        lines.append(f"For data like these, {_recommended(Contest(advice['summary']))}")
+    if (advice := results.recommendation) and advice.summary:
+        lines.append(f"For data like these, {_recommended(Contest(advice.summary))}")
     return lines + _doubts(results)
 
 
-def _doubts(results: FitResults) -> list[str]:
-    return [f"Check the reading. {doubt}" for doubt in results.data.get("doubts", ())]
+def _doubts(results: Comparison) -> list[str]:
+    return [f"Check the reading. {doubt}" for doubt in results.data.doubts]
 
 
-def same_model(fits: list[Record] | None, best: Record) -> list[Record]:
+def same_model(results: Iterable[R] | None, best: Result) -> list[R]:
     """The groups or modes of one family and method."""
-    return [f for f in fits or () if all(f[k] == best[k] for k in ("distribution", "estimator"))]
+    return [each for each in results or () if each.family_and_method == best.family_and_method]
 
 
-def _of_parts(results: FitResults, best: Record) -> list[str]:
+def _of_parts(results: Comparison, best: Fit) -> list[str]:
     lines, own = [], same_model(results.fits, best)
     if len(own) < len(results.fits):
-        lines.append(f"{fit_title(best | {'group': None})} comes first, by its total AICc.")
+        lines.append(f"{model_title(best)} comes first, by its total AICc.")
     for fit in own:
-        if fit["status"] == "failed":
+        if fit.failed:
             lines.append(f"{fit_title(fit)} has no estimate.")
             continue
-        verdict = test_verdict(fit)
-        rejection = [verdict] if verdict.startswith(_REJECTED) else []
+        rejection = [test_verdict(fit)] if _is_rejected(fit) else []
         lines.append(" ".join([_estimates(fit), *_life(fit, results), *rejection]))
     for system in same_model(results.series, best):
-        lines += [f"With all modes in series, t{line[1:]}" for line in _life(system, results)]
-    tests = (t for t in results.likeness or () if t["distribution"] == best["distribution"])
-    lines += [_likeness(test) for test in tests if test["p"] is not None]
+        lines += _life(system, results, opening="With all modes in series, the")
+    tests = (t for t in results.likeness or () if t.distribution == best.distribution)
+    lines += [_homogeneity(test, test.p) for test in tests if test.p is not None]
     for row in same_model(results.stress_strength, best):
-        chance = short(row["estimate"], digits_for(row["estimate"], row["lower"], row["upper"]))
         lines.append(
-            f"The chance that the strength {quote(row['strength'])} withstands the stress "
-            f"{quote(row['stress'])} is {chance}{_bounds(row, results.level, row['sided'])}."
+            f"The chance that the strength {quote(row.strength)} withstands the stress "
+            f"{quote(row.stress)} is {_estimate(row.chance)}"
+            f"{_bounds(row.chance, results.level, row.sided)}."
         )
     return lines
 
 
-def _likeness(test: Record) -> str:
-    figures = f"likelihood ratio {short(test['statistic'], 4)}, p = {short(test['p'], 2)}"
-    if test["resamples"] and test["p"] < 1.5 / (1 + test["resamples"]):
-        figures = figures.replace("p = ", "p is at most ")
-    if test["alike"] and test["p"] <= _TEST_LEVEL:
+def _homogeneity(test: HomogeneityTest, p: float) -> str:
+    is_least_possible = test.resamples and p < 1.5 / (1 + test.resamples)
+    relation = "is at most" if is_least_possible else "="
+    figures = f"likelihood ratio {short(test.statistic, 4)}, p {relation} {short(p, 2)}"
+    if test.alike and p <= _TEST_LEVEL:
         return f"The groups differ ({figures})."
-    if test["alike"]:
+    if test.alike:
         return f"The data do not show that the groups differ ({figures})."
-    stand = "reject" if test["p"] <= _TEST_LEVEL else "allow"
-    return f"The data {stand} a common {join(test['shared'])} ({figures})."
+    stand = "reject" if p <= _TEST_LEVEL else "allow"
+    return f"The data {stand} a common {join(test.shared)} ({figures})."
 
 
-def _estimates(fit: Record) -> str:
-    if fit["intervals"] == "exact":
-        name, row = next(pair for pair in fit["parameters"].items() if not pair[1].get("known"))
-        side, end = ("least", "lower") if row["lower"] else ("most", "upper")
-        return f"{fit_title(fit)}: with no failures, {name} is at {side} {short(row[end], 4)}."
+def _estimates(fit: Fit) -> str:
+    if fit.quantities.intervals == ZERO_FAILURE:
+        name, row = next(pair for pair in fit.parameters.items() if not pair[1].known)
+        side, end = ("least", row.lower) if row.lower else ("most", row.upper)
+        return f"{fit_title(fit)}: with no failures, {name} is at {side} {short(end, 4)}."
     values = join(
-        f"{name} {short(p['estimate'], digits_for(p['estimate'], p['lower'], p['upper']))}"
-        for name, p in parameters_of(fit).items()
-        if p["estimate"] is not None and not p.get("known")
+        f"{name} {_estimate(p)}"
+        for name, p in fit.effective_parameters.items()
+        if p.estimate is not None and not p.known
     )
-    if fit["limit"]:
-        limit = title_of(fit["limit"]["distribution"])
+    if fit.limit:
+        limit = title_of(fit.limit.distribution)
         return f"{fit_title(fit)} lies on an edge, where it is {limit} with {values}."
-    if fit["status"] == "boundary":
+    if fit.status is FitStatus.BOUNDARY:
         return f"{fit_title(fit)} lies on an edge, with {values or 'no finite parameter'}."
     return f"{fit_title(fit)} gives {values or 'R(t) alone'}."
 
 
-def _bounds(row: Record, level: float, sided: str) -> str:
-    digits = digits_for(row.get("estimate"), row["lower"], row["upper"])
-    lower, upper = short(row["lower"], digits), short(row["upper"], digits)
-    if row["lower"] is None and row["upper"] is None:
+def _estimate(row: Bounded) -> str:
+    return short(row.estimate, digits_for(row.estimate, row.lower, row.upper))
+
+
+def _bounds(row: Bounded, level: float, sided: str) -> str:
+    digits = digits_for(row.estimate, row.lower, row.upper)
+    lower, upper = short(row.lower, digits), short(row.upper, digits)
+    if row.lower is None and row.upper is None:
         return ""
     if sided != "two":
         return f" ({100 * level:g}% {sided} bound {lower if sided == 'lower' else upper})"
-    return f" ({100 * level:g}% bounds {lower} to {'infinity' if row['upper'] is None else upper})"
+    return f" ({100 * level:g}% bounds {lower} to {'infinity' if row.upper is None else upper})"
 
 
-def _life(fit: Record, results: FitResults) -> list[str]:
+def _life(fit: Fit | SeriesSystem, results: Comparison, opening: str = "The") -> list[str]:
     """The first B-life that was asked for."""
-    if not fit["quantiles"]:
+    if not fit.quantities.quantiles:
         return []
-    row, unit = fit["quantiles"][0], f" {results.data.get('unit') or ''}".rstrip()
-    name, sided = life_name(row["p"]), fit.get("sided", "two")
-    if fit["intervals"] == "exact" and row["lower"]:
+    row, unit = fit.quantities.quantiles[0], f" {results.data.unit or ''}".rstrip()
+    name, sided = life_name(row.p), fit.sided
+    if fit.quantities.intervals == ZERO_FAILURE and row.lower:
         level = 100 * (results.level if sided != "two" else (1 + results.level) / 2)
-        least = short(row["lower"], 4) + unit
-        return [f"The {name} is at least {least}, with {level:g}% confidence."]
-    value = short(row["estimate"], digits_for(row["estimate"], row["lower"], row["upper"])) + unit
-    if row["estimate"] is None:
-        value = "infinite" if fit.get("loglik") is not None else "not estimated"
-    return [f"The {name} is {value}{_bounds(row, results.level, sided)}."]
+        least = short(row.lower, 4) + unit
+        return [f"{opening} {name} is at least {least}, with {level:g}% confidence."]
+    value = _estimate(row) + unit
+    if row.estimate is None:
+        has_likelihood = isinstance(fit, Fit) and fit.criteria.loglik is not None
+        value = "infinite" if has_likelihood else "not estimated"
+    return [f"{opening} {name} is {value}{_bounds(row, results.level, sided)}."]
 
 
-def _over_families(results: FitResults, usable: list[Record]) -> list[str]:
-    assert results.plausible
-    found: dict[str, Any] = results.plausible
-    best, names = usable[0], [title_of(name) for name in found["distributions"]]
+def _over_families(results: Comparison, found: Plausible, usable: list[Fit]) -> list[str]:
+    best, names = usable[0], [title_of(name) for name in found.distributions]
     if len(names) == 1:
         return [
             f"The data rule out every family here but {names[0]}.",
@@ -146,54 +165,68 @@ def _over_families(results: FitResults, usable: list[Record]) -> list[str]:
             *_life(best, results),
         ]
 
-    def spread(row: Record) -> str:
-        ends = (
-            "infinite" if row[key] is None else short(row[key]) for key in ("least", "greatest")
-        )
-        return " to ".join(ends) + _bounds(row, results.level, best["sided"])
+    def spread(row: Range) -> str:
+        ends = ("infinite" if end is None else short(end) for end in (row.least, row.greatest))
+        widest = Bounded(None, row.lower, row.upper)
+        return " to ".join(ends) + _bounds(widest, results.level, best.sided)
 
-    life, middle = found["quantiles"][0], found["reliability"][len(found["reliability"]) // 2]
+    life, middle = found.quantiles[0], found.reliability[len(found.reliability) // 2]
     lines = [
-        f"Over the {len(names)} fits that the data do not rule out, the {life_name(life['p'])} is "
-        f"{spread(life)}, and R({short(middle['t'], 6)}) is {spread(middle)}.",
+        f"Over the {len(names)} fits that the data do not rule out, the {life_name(life.p)} is "
+        f"{spread(life)}, and R({short(middle.t, 6)}) is {spread(middle)}.",
         f"Those are {join(names)}.",
     ]
-    return [*lines, _standing(best, [f for f in usable[1:] if f["estimator"] == best["estimator"]])]
+    return [*lines, _standing(best, [f for f in usable[1:] if f.estimator == best.estimator])]
 
 
-def _standing(best: Record, others: list[Record]) -> str:
+def _standing(best: Fit, others: list[Fit]) -> str:
     """How far the first fit's lead can be trusted."""
-    title = title_of(best["distribution"])
-    lead = f"{title[0].upper()}{title[1:]} has the lowest AICc (weight {best['weight']:.2f})"
-    if best["fitted_edge"]:
+    title = title_of(best.distribution)
+    lead = f"{title[0].upper()}{title[1:]} has the lowest AICc (weight {best.weight:.2f})"
+    if best.fitted_edge:
         return f"{lead}, but AICc does not apply to a fitted edge of the support, and flatters it."
-    family = FAMILIES.get(best["distribution"]) if not best["formula"] else None
+    family = FAMILIES.get(best.distribution) if not best.formula else None
     for fit in others:
-        is_parent = family and fit["distribution"] in family.special_case_of
+        is_parent = family and fit.distribution in family.special_case_of
         # A parent fits at least as well, and lost by no more than its penalty.
-        if is_parent and fit["loglik"] is not None:
+        if is_parent and fit.criteria.loglik is not None:
             return (
-                f"{lead}, but it is a special case of {title_of(fit['distribution'])}, which fits "
+                f"{lead}, but it is a special case of {title_of(fit.distribution)}, which fits "
                 "about as well. Its own bounds take that case for granted, so they are too narrow."
             )
+    least = best.criteria.aicc
     close = [
-        title_of(fit["distribution"])
+        title_of(fit.distribution)
         for fit in others
-        if None not in (fit["aicc"], best["aicc"]) and fit["aicc"] < best["aicc"] + _CLOSE_AICC
+        if least is not None
+        and (aicc := fit.criteria.aicc) is not None
+        and aicc < least + _CLOSE_AICC
     ]
     return f"{lead}, but the data hardly tell it from {join(close, 'or')}." if close else f"{lead}."
 
 
-def test_verdict(fit: Record) -> str:
-    p_values = {TESTS[name]: test["p"] for name, test in fit["gof"].items() if test["p"]}
-    if not p_values:
+def _p_values(fit: Fit) -> dict[str, float]:
+    return {TEST_TITLES[name]: test.p for name, test in fit.gof.items() if test.p}
+
+
+def _joint_p(fit: Fit) -> float:
+    """Results of release 0.1.0 have no joint p-value, and get Bonferroni's bound."""
+    each = _p_values(fit).values()
+    return fit.gof_p or min(1, len(each) * min(each))
+
+
+def _is_rejected(fit: Fit) -> bool:
+    return bool(_p_values(fit)) and _joint_p(fit) <= _TEST_LEVEL
+
+
+def test_verdict(fit: Fit) -> str:
+    if not (p_values := _p_values(fit)):
         return ""
-    # Results of release 0.1.0 have no joint p-value, and get Bonferroni's bound.
-    joint = fit.get("gof_p") or min(1, len(p_values) * min(p_values.values()))
+    joint = _joint_p(fit)
     single = [name for name, p in p_values.items() if p <= _TEST_LEVEL]
     allowing = f", allowing for there being {len(p_values)} tests" if len(p_values) > 1 else ""
-    if joint <= _TEST_LEVEL:
-        return f"{_REJECTED} at the 5% level by {join(single)} (p = {joint:.3f}{allowing})."
+    if _is_rejected(fit):
+        return f"The fit is rejected at the 5% level by {join(single)} (p = {joint:.3f}{allowing})."
     if single:
         return (
             f"The tests do not reject the fit at the 5% level (p = {joint:.3f}{allowing}), though "

@@ -1,7 +1,7 @@
 """The figures of a fit, drawn from its saved curves."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +9,14 @@ from matplotlib.figure import Figure
 
 from relsim.base.steps import in_steps
 from relsim.distributions.registry import FAMILIES
-from relsim.fitting.record import Record
+from relsim.fitting.publishing import from_results
+from relsim.fitting.records import (
+    Comparison,
+    Curve,
+    EmpiricalCurve,
+    Fit,
+    SeriesSystem,
+)
 from relsim.fitting.results import FitResults
 from relsim.numerics.arrays import Array
 from relsim.report.document import Picture
@@ -22,13 +29,14 @@ _PAPER_TICKS = (1e-6, 1e-4, 0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 
 
 def fit_figures(results: FitResults) -> list[Picture]:
     """The best few fits, in each of five views. None if nothing was fitted."""
-    fits = [fit for fit in results.fits if fit["curve"]]
+    comparison = from_results(results)
+    fits: list[Fit | SeriesSystem] = [fit for fit in comparison.fits if fit.quantities.curve]
     if not fits:
         return []
-    everything = [*fits, *(results.series or ())]
-    fits = same_model(everything, fits[0]) if results.groups else fits[:_MAX_FITS]
+    everything = [*fits, *(comparison.series or ())]
+    fits = same_model(everything, fits[0]) if comparison.groups else fits[:_MAX_FITS]
     with drawing(), np.errstate(all="ignore"):
-        plots = _Plots(results, fits)
+        plots = _Plots(comparison, fits)
         views = (plots.probability, plots.density, plots.cdf, plots.reliability, plots.hazard)
         return [draw() for draw in in_steps(views, lambda _: "figures")]
 
@@ -37,33 +45,42 @@ def _array(values: list[Any]) -> Array:
     return np.array(values, dtype=float)
 
 
+class _Observed(NamedTuple):
+    """Data that fits are drawn over."""
+
+    curve: EmpiricalCurve
+    n: int
+    colour: str
+
+
 class _Plots:
-    def __init__(self, results: FitResults, fits: list[Record]) -> None:
+    def __init__(self, results: Comparison, fits: list[Fit | SeriesSystem]) -> None:
         self.fits, self.level, self.has_parts = fits, results.level, bool(results.groups)
-        parts = {part["name"]: part for part in results.groups or ()}
-        whole = {"empirical": results.empirical, "n": results.data["n"]}
-        #: The data that each fit is drawn over, with their colour. Fits may share them.
-        self.observed = [
-            (part["empirical"] | {"n": part["n"]}, style(i)["color"] if parts else "black")
-            for i, fit in enumerate(fits if parts else fits[:1])
-            if (part := parts.get(fit.get("group"), whole))["empirical"]
-        ]
-        unit = results.data.get("unit")
-        self.time_label = f"t ({unit})" if unit else "t"
-        self.t = _array(fits[0]["curve"]["t"])
+        self.curves = [fit.quantities.curve for fit in fits if fit.quantities.curve]
+        groups = {group.name: (group.empirical, group.n) for group in results.groups or ()}
+        self.observed: list[_Observed] = []
+        for i, fit in enumerate(fits if groups else fits[:1]):
+            curve, n = groups.get(str(fit.group), (results.empirical, results.data.n))
+            if curve:
+                self.observed.append(_Observed(curve, n, style(i)["color"] if groups else "black"))
+        self.time_label = f"t ({results.data.unit})" if results.data.unit else "t"
+        self.t = _array(self.curves[0].t)
         #: Whether the times span so much that a linear axis would hide the early ones.
         self.is_wide = self.t[-1] > 100 * self.t[0]
 
     def _start(
-        self, ylabel: str, curve: str, change: Callable[[Array], Array] = np.asarray
+        self,
+        ylabel: str,
+        points: Callable[[Curve], list[float | None] | None],
+        change: Callable[[Array], Array] = np.asarray,
     ) -> Axes:
         """New axes, with one of the saved curves of each fit."""
         axes = Figure((6, 3.8)).subplots()
-        for i, fit in enumerate(self.fits):
-            if curve in fit["curve"]:
-                values = change(_array(fit["curve"][curve]))
-                label = fit["group"] if self.has_parts else fit_title(fit)
-                axes.plot(self.t, values, label=" " + label, **style(i, marker=""))
+        for i, (fit, curve) in enumerate(zip(self.fits, self.curves, strict=True)):
+            if saved := points(curve):
+                values = change(_array(saved))
+                label = fit.group if self.has_parts else fit_title(fit)
+                axes.plot(self.t, values, label=f" {label}", **style(i, marker=""))
         axes.set(xlabel=self.time_label, ylabel=ylabel, xlim=(self.t[0], self.t[-1]))
         return axes
 
@@ -77,18 +94,20 @@ class _Plots:
         return finish(axes.figure, name, caption)
 
     def _steps(self, axes: Axes, change: Callable[[Array], Array] = np.asarray) -> None:
-        for i, (data, colour) in enumerate(self.observed):
-            t, levels = [self.t[0], *data["t"], data["last"]], [1, *data["reliability"]]
-            y, label = change(_array([*levels, levels[-1]])), None if i else data["name"]
+        for i, (data, _, colour) in enumerate(self.observed):
+            t, levels = [self.t[0], *data.t, data.last], [1, *data.reliability]
+            y, label = change(_array([*levels, levels[-1]])), None if i else data.name
             axes.step(t, y, where="post", color=colour, linewidth=0.9, label=label, zorder=1)
 
     def _bands(self, axes: Axes, change: Callable[[Array], Array] = np.asarray) -> None:
         """Of the first fit, or of each group. A one-sided band runs to the estimate."""
         for i, fit in enumerate(self.fits if self.has_parts else self.fits[:1]):
-            if (curve := fit["curve"])["band"]:
-                open_end = {"lower": "upper", "upper": "lower"}.get(fit.get("sided", ""))
-                ends = ("reliability" if end == open_end else end for end in ("lower", "upper"))
-                lower, upper = (np.clip(change(_array(curve[end])), -1e3, 1e3) for end in ends)
+            if (curve := self.curves[i]).band:
+                ends = (
+                    curve.reliability if fit.sided == "upper" else curve.lower,
+                    curve.reliability if fit.sided == "lower" else curve.upper,
+                )
+                lower, upper = (np.clip(change(_array(end)), -1e3, 1e3) for end in ends)
                 whose = "" if self.has_parts or len(self.fits) == 1 else " of the first fit"
                 label = None if i else f"{100 * self.level:g}% band{whose}"
                 look: dict[str, Any] = {
@@ -101,23 +120,25 @@ class _Plots:
 
     def _points(self, axes: Axes, i: int, ordinate: Callable[[Array], Array]) -> Array:
         """The failures, with the censored times along the foot. Returns the heights."""
-        data, colour = self.observed[i]
-        after = _array(data["reliability"])
+        data, n, colour = self.observed[i]
+        after = _array(data.reliability)
         # The middle of each step, or half a unit's step where the curve was thinned.
-        step = -np.diff(after, prepend=1) if len(after) < 300 else 1 / data["n"]
+        step = -np.diff(after, prepend=1) if len(after) < 300 else 1 / n
         # Grouped data give F itself at each inspection.
-        y = ordinate(after if data["grouped"] else after + step / 2)
-        label = None if i else data["name"]
-        axes.plot(data["t"], y, "o", color=colour, fillstyle="none", label=label)
-        if stops := data.get("censored"):
-            is_named = any(other.get("censored") for other, _ in self.observed[:i])
+        y = ordinate(after if data.grouped else after + step / 2)
+        label = None if i else data.name
+        axes.plot(data.t, y, "o", color=colour, fillstyle="none", label=label)
+        if stops := data.censored:
+            is_named = any(other.curve.censored for other in self.observed[:i])
             look: dict[str, Any] = {"color": colour, "label": None if is_named else "censored"}
             foot = [0.02 + 0.03 * i] * len(stops)
             axes.plot(stops, foot, "|", transform=axes.get_xaxis_transform(), markersize=7, **look)
         return y
 
     def probability(self) -> Picture:
-        best = (self.fits[0]["limit"] or self.fits[0])["distribution"]
+        first = self.fits[0]
+        limit = first.limit if isinstance(first, Fit) else None
+        best = (limit or first).distribution
         family = (
             FAMILIES[best] if best in FAMILIES and FAMILIES[best].line({}) else FAMILIES["weibull"]
         )
@@ -127,7 +148,7 @@ class _Plots:
         def ordinate(reliability: Array) -> Array:
             return line.ordinate(-np.log(reliability))
 
-        axes = self._start("fraction failed", "reliability", ordinate)
+        axes = self._start("fraction failed", lambda curve: curve.reliability, ordinate)
         self._bands(axes, ordinate)
         heights = np.hstack(
             [[], *(self._points(axes, i, ordinate) for i in range(len(self.observed)))]
@@ -148,14 +169,14 @@ class _Plots:
     def density(self) -> Picture:
         stretch = self.t if self.is_wide else 1.0
         ylabel = "density of ln t" if self.is_wide else "density"
-        axes = self._start(ylabel, "density", lambda density: density * stretch)
-        data = self.observed[0][0] if self.observed and not self.has_parts else None
-        if data and data["last"] > data["t"][0]:
-            t, mass = _array(data["t"]), -np.diff(data["reliability"], prepend=1)
-            x, last = (np.log(t), np.log(data["last"])) if self.is_wide else (t, data["last"])
+        axes = self._start(ylabel, lambda curve: curve.density, lambda density: density * stretch)
+        data = self.observed[0].curve if self.observed and not self.has_parts else None
+        if data and data.last > data.t[0]:
+            t, mass = _array(data.t), -np.diff(data.reliability, prepend=1)
+            x, last = (np.log(t), np.log(data.last)) if self.is_wide else (t, data.last)
             edges = np.linspace(x[0], last, int(np.clip(np.sqrt(len(t)), 3, 20)) + 2)
             heights = np.histogram(np.minimum(x, last), edges, weights=mass)[0] / np.diff(edges)
-            if data["grouped"]:  # a bar between each two steps, the first from the axis
+            if data.grouped:  # a bar between each two steps, the first from the axis
                 edges = np.append(np.log(self.t[0]) if self.is_wide else 0, x)
                 heights = mass / np.diff(edges)
             edges = np.exp(edges) if self.is_wide else edges
@@ -167,18 +188,20 @@ class _Plots:
         return self._finish(axes, "density", caption)
 
     def cdf(self) -> Picture:
-        axes = self._start("F(t)", "reliability", lambda reliability: 1 - reliability)
+        axes = self._start(
+            "F(t)", lambda curve: curve.reliability, lambda reliability: 1 - reliability
+        )
         self._steps(axes, lambda reliability: 1 - reliability)
         return self._finish(axes, "cdf", "Fitted and observed distribution function.")
 
     def reliability(self) -> Picture:
-        axes = self._start("R(t)", "reliability")
+        axes = self._start("R(t)", lambda curve: curve.reliability)
         self._steps(axes)
         self._bands(axes)
         caption = "Fitted reliability, with its pointwise confidence band, over the observed curve."
         return self._finish(axes, "reliability", caption)
 
     def hazard(self) -> Picture:
-        axes = self._start("hazard", "hazard")
+        axes = self._start("hazard", lambda curve: curve.hazard)
         axes.set_ylim(bottom=0)
         return self._finish(axes, "hazard", "Fitted hazard: the failure rate of units still alive.")

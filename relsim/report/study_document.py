@@ -1,5 +1,6 @@
 """What is said about a study: its conclusion, its design and its tables."""
 
+from collections import defaultdict
 from typing import Any
 
 from relsim.base.text import counted, join
@@ -65,9 +66,32 @@ def _law(given: Any) -> str:
     return f"{title_of(given) if isinstance(given, str) else given['name']}, {equation_of(given)}"
 
 
+def _populations(study: dict[str, Any]) -> list[tuple[str, str]]:
+    """The distribution of each sample, and the parameters that are shared or known."""
+    known, shared = list(study["known"]), study.get("shared")
+    laws = [("Distribution", _law(study["distribution"]))]
+    if stress := study.get("stress"):
+        laws = [("Strength", laws[0][1]), ("Stress", _law(stress["distribution"]))]
+        known, shared = known + [f"stress_{name}" for name in stress["known"]], stress["shared"]
+    if samples := study.get("samples"):
+        having = defaultdict(list)
+        for name, keys in samples.items():
+            having[_law(keys["distribution"])].append(name)
+        laws = [("Samples", f"{join(names)}: {law}") for law, names in having.items()]
+        laws.append(("R(t) is of", next(iter(samples))))
+    written = [
+        (f"{key.title()}", f"{target['label']} is {target[key]}")
+        for target in study.get("targets", ())
+        for key in ("probability", "life")
+        if key in target
+    ]
+    sharing = [] if shared is None else [("Shared", join(shared) or "no parameter")]
+    return [*laws, *sharing, ("Known", join(known) or "no parameter"), *written]
+
+
 def _facts(view: StudyView) -> list[tuple[str, str]]:
     study = view.results.study
-    times, stress = study["times"], study.get("stress")
+    times = study["times"]
     if times == "sample":
         scored = f"each sample's own values (tables show up to {sheets.SHOWN_ORDERS} of them)"
     elif isinstance(times, list):
@@ -77,14 +101,11 @@ def _facts(view: StudyView) -> list[tuple[str, str]]:
         scored = f"{counted(len(levels), 'quantile')} of F, from {min(levels):g} to {max(levels):g}"
     else:
         scored = f"{counted(times['count'], 'time')} from {times['start']:g} to {times['stop']:g}"
-    known = [*study["known"], *(f"stress_{name}" for name in (stress or {}).get("known", ()))]
+
     counts = sorted({row["replications"] for row in view.results.summary})
     span = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
     return [
-        ("Strength" if stress else "Distribution", _law(study["distribution"])),
-        *([("Stress", _law(stress["distribution"]))] if stress else []),
-        *([("Shared", join(stress["shared"]) or "no parameter")] if stress else []),
-        ("Known", join(known) or "no parameter"),
+        *_populations(study),
         ("Cases", listed([view.case_values(case, view.varying) for case in view.cases])),
         ("Designs", listed(list(view.designs))),
         ("Estimators", ", ".join(view.labels)),

@@ -6,8 +6,7 @@ from typing import Any
 
 from relsim.base.table import Row, Table
 from relsim.base.text import GREEK
-from relsim.fitting.record import Record
-from relsim.fitting.results import FitResults
+from relsim.fitting.records import Comparison, Fit, Parameter
 from relsim.study.results import TABLES, StudyResults
 
 SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉"
@@ -18,7 +17,7 @@ CAPITALS = {name.title(): GREEK[name].upper() for name in GREEK if GREEK[name] i
 def symbol(name: str) -> str:
     """`lambda1` gives λ₁, `Lambda` Λ, and `stress_alpha` stress_α."""
     found, letters = (
-        re.fullmatch(r"(stress_)?([A-Za-z]+)(?:_?([0-9]+)|(_\w+))?", name),
+        re.fullmatch(r"(stress_|.+\.)?([A-Za-z]+)(?:_?([0-9]+)|(_\w+))?", name),
         GREEK | CAPITALS,
     )
     if not found or found[2] not in letters:
@@ -55,13 +54,16 @@ def study_in_symbols(results: StudyResults) -> StudyResults:
     return replace(results, study=study, **tables)
 
 
-def fit_in_symbols(results: FitResults) -> FitResults:
-    def renamed(fit: Record) -> Record:
-        names = _symbols(list(fit["parameters"]))
-        own = {"parameters": {names.get(n, n): row for n, row in fit["parameters"].items()}}
-        return fit | own | ({"limit": renamed(fit["limit"])} if fit.get("limit") else {})
+def fit_in_symbols(comparison: Comparison) -> Comparison:
+    def lettered(parameters: dict[str, Parameter]) -> dict[str, Parameter]:
+        names = _symbols(list(parameters))
+        return {names.get(name, name): parameter for name, parameter in parameters.items()}
 
-    tests = [t | {"shared": list(map(symbol, t["shared"]))} for t in results.likeness or ()]
-    return replace(
-        results, fits=list(map(renamed, results.fits)), likeness=results.likeness and tests
-    )
+    def renamed(fit: Fit) -> Fit:
+        limit = fit.limit and replace(fit.limit, parameters=lettered(fit.limit.parameters))
+        return replace(fit, parameters=lettered(fit.parameters), limit=limit)
+
+    tests = comparison.likeness and [
+        replace(test, shared=list(map(symbol, test.shared))) for test in comparison.likeness
+    ]
+    return replace(comparison, fits=list(map(renamed, comparison.fits)), likeness=tests)

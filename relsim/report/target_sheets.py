@@ -50,7 +50,7 @@ def estimate_sheets(view: StudyView, case: int, table: str) -> list[Sheet]:
                 figures = (figure(row, name, marked=is_marked) for row in rows)
                 yield [Entry(f"  {title}"), *blank, *figures]
             if any(row.get("efficiency") for row in rows):
-                yield [Entry("  efficiency"), *(figure(row, "efficiency") for row in rows)]
+                yield [Entry("  efficiency"), *blank, *(figure(row, "efficiency") for row in rows)]
 
     errors = "errors" if len(measures) > 1 else "MSE"
     title, keys = f"Parameter estimates: mean and {errors}", ["parameter"]

@@ -8,10 +8,11 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from relsim.designs.block import Block
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Distribution, Model
+from relsim.distributions.model import Model, Populations
 from relsim.distributions.shortcuts import Theta
-from relsim.distributions.space import START
+from relsim.distributions.space import START, SupportEnd
 from relsim.numerics.arrays import Array, Index, Value, pick
 from relsim.numerics.jet import plain, where
 from relsim.numerics.special import softplus
@@ -35,46 +36,53 @@ def last_alive(samples: Samples) -> Array:
     return np.where(samples.units > 0, latest, -np.inf).max(axis=0)
 
 
-def wall(samples: Samples, side: int, parts: Sequence[int] = (0,)) -> Array:
-    """ln of the time that this side of the support may not pass, in these of several samples."""
-    if side == START:
-        return np.min([first_failure(samples.parts[i]) for i in parts], axis=0)
-    return np.max([last_alive(samples.parts[i]) for i in parts], axis=0)
+def wall(samples: Samples, side: int) -> Array:
+    """ln of the time that this side of the support may not pass."""
+    return first_failure(samples) if side == START else last_alive(samples)
+
+
+def wall_of(block: Block, end: SupportEnd) -> Array:
+    """The same, for an end that may bound the supports of several samples."""
+    walls = [wall(block[sample], end.side) for sample in end.samples]
+    return np.min(walls, axis=0) if end.side == START else np.max(walls, axis=0)
 
 
 class Chart:
     """One variable for each free parameter, in the same order."""
 
-    def __init__(self, model: Model, samples: Samples, walls: Collection[int]) -> None:
+    def __init__(self, model: Model, block: Block, walls: Collection[int]) -> None:
         self.model = model
-        #: Each sample's own unit of time.
-        self.log_unit = samples.mean_log_time
         #: For the variables that stand for an end of the support, the time it may not pass.
         self.walls = {
-            i: np.exp(wall(samples, end.side, end.parts))
+            i: np.exp(wall_of(block, end))
             for i, end in model.moving_ends.items()
             if end.side in walls
         }
-        units = model.family.units or {}
-        #: The variables that are measured in the sample's unit. A bound of their own rules it out.
+        #: The variables that are measured in the data's unit. A bound of their own rules it out.
         self.units = {
-            i: units[p.name]
-            for i, p in enumerate(model.free)
-            if p.name in units and isinstance(p.domain, str) and i not in self.walls
+            i: unit
+            for i, unit in model.units.items()
+            if isinstance(model.free[i].domain, str) and i not in self.walls
+        }
+        #: For each of those, the mean of ln t in the samples that it belongs to.
+        self._log_units = {
+            i: sum(block[sample].mean_log_time for sample in model.users[i]) / len(model.users[i])
+            for i in self.units
         }
         self._plain = [i for i in range(len(model.free)) if i not in (*self.units, *self.walls)]
 
-    def distribution(self, z: Array | Sequence[Value], index: Index) -> Distribution:
+    def populations(self, z: Array | Sequence[Value], index: Index) -> Populations:
         return self.model.with_values(self.values(z, index))
 
     def values(self, z: Array | Sequence[Value], index: Index) -> list[Value]:
         """The free parameters of the samples `index`."""
-        free, log_unit = self.model.free, pick(self.log_unit, index)
+        free = self.model.free
         values: list[Value] = [np.nan] * len(free)
         for i in self._plain:
             values[i] = np.sinh(z[i]) if free[i].domain == "real" else free[i].value(z[i])
+        theta = self._theta(values)  # a unit's power depends only on parameters without one
         for i, unit in self.units.items():
-            shift = log_unit * unit.power(self._theta(values))
+            shift = pick(self._log_units[i], index) * unit.power(theta)
             if unit.shifts:
                 values[i] = np.sinh(z[i]) + shift
             else:
@@ -87,13 +95,13 @@ class Chart:
 
     def point(self, values: Array, index: Index) -> Array:
         """The inverse of `values`. NaN where the support would leave out some of the data."""
-        free, log_unit = self.model.free, pick(self.log_unit, index)
+        free = self.model.free
         theta, z = self._theta(list(values)), np.empty_like(values)
         for i in self._plain:
             is_real = free[i].domain == "real"
             z[i] = np.arcsinh(values[i]) if is_real else free[i].coordinate(values[i])
         for i, unit in self.units.items():
-            shift = log_unit * unit.power(theta)
+            shift = pick(self._log_units[i], index) * unit.power(theta)
             if unit.shifts:
                 z[i] = np.arcsinh(values[i] - shift)
             elif free[i].domain == "real":
@@ -102,7 +110,7 @@ class Chart:
                 z[i] = np.log(values[i]) - shift
         for i in self.walls:
             end = self.model.moving_ends[i]
-            own = Distribution(self.model.family, theta).parts[end.parts[0]]
+            own = Populations(self.model, theta)[end.samples[0]]
             time = own.family.support(own.theta)[end.side] if end.solve else values[i]
             z[i] = _place(*self._room(i, index), time)
         return z

@@ -1,16 +1,21 @@
 """What an iterative method asks the search to minimise."""
 
+import operator
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from functools import reduce
 
+from relsim.designs.block import Block
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Distribution, Model
+from relsim.distributions.distribution import Distribution
+from relsim.distributions.model import Model, Populations
 from relsim.distributions.space import END, START
 from relsim.numerics.arrays import Array, Index, Value
 
-#: f(distributions, index): a value for each of the samples `index`, each at its own parameters.
-Loss = Callable[[Distribution, Index], Value]
+#: f(distributions, index): a value for each of the replications `index`, at its own parameters.
+Loss = Callable[[Populations, Index], Value]
+#: The same, of one sample and its distribution.
+SampleLoss = Callable[[Distribution, Index], Value]
 BOTH_SIDES = (START, END)
 
 
@@ -18,7 +23,7 @@ BOTH_SIDES = (START, END)
 class Criterion:
     #: Tells one criterion from another.
     name: str
-    loss: Callable[[Samples], Loss]
+    loss: Callable[[Block], Loss]
     #: The sides of the support that must lie beyond the data for the loss to be finite.
     walls: tuple[int, ...] = ()
     #: Whether it has only one optimum wherever the likelihood has.
@@ -31,19 +36,18 @@ class Criterion:
     #: Whether a density that is infinite at one observation would make it infinite too.
     rewards_spikes: bool = False
     #: The optimum, (free, batch), where there is a quicker way to it. NaN defers to the search.
-    shortcut: Callable[[Model, Samples], Array | None] = lambda model, samples: None
+    shortcut: Callable[[Model, Block], Array | None] = lambda model, block: None
     #: The real objective, if it has no derivatives. `loss` then only leads the search near it.
-    exact: Callable[[Samples], Loss] | None = None
-
-    def joint(self) -> "Criterion":
-        """The sum over the samples of a problem that has several."""
-        exact = self.exact and partial(_summed, self.exact)
-        loss = partial(_summed, self.loss)
-        return replace(self, loss=loss, exact=exact, shortcut=lambda model, samples: None)
+    exact: Callable[[Block], Loss] | None = None
 
 
-def _summed(loss: Callable[[Samples], Loss], samples: Samples) -> Loss:
-    losses = [loss(part) for part in samples.parts]
-    return lambda fitted, index: sum(
-        own(part, index) for own, part in zip(losses, fitted.parts, strict=True)
-    )
+def summed(of_sample: Callable[[Samples], SampleLoss]) -> Callable[[Block], Loss]:
+    """The loss of a problem is the sum of the losses of its samples."""
+
+    def of_block(block: Block) -> Loss:
+        losses = [of_sample(samples) for samples in block]
+        return lambda fitted, index: reduce(
+            operator.add, (loss(own, index) for loss, own in zip(losses, fitted, strict=True))
+        )
+
+    return of_block

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from relsim.designs.block import Block
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Distribution, Model
+from relsim.distributions.distribution import Distribution
+from relsim.distributions.model import Model
 from relsim.distributions.space import END, START
 from relsim.numerics.arrays import EVERY, Array, Index, Value
 from relsim.numerics.optimize import Ending, Minimum, minimize, minimize_holding, restricted
@@ -30,13 +32,13 @@ _BRIEF = 12
 class Descent:
     """One criterion and one model, on a block of samples."""
 
-    def __init__(self, criterion: Criterion, model: Model, samples: Samples) -> None:
-        self.criterion, self.model, self.samples = criterion, model, samples
-        self.chart = Chart(model, samples, criterion.walls)
-        self._loss = criterion.loss(samples)
+    def __init__(self, criterion: Criterion, model: Model, block: Block) -> None:
+        self.criterion, self.model, self.block = criterion, model, block
+        self.chart = Chart(model, block, criterion.walls)
+        self._loss = criterion.loss(block)
 
     def objective(self, z: Sequence[Value], index: Index) -> Value:
-        return self._loss(self.chart.distribution(z, index), index)
+        return self._loss(self.chart.populations(z, index), index)
 
     def run(
         self, starts: Array, at_limits: Array | None = None, longest_step: float = np.inf
@@ -68,7 +70,7 @@ class Descent:
         """Whether a regular optimum is no spike, and has no others close beside it."""
         model = self.model
         has_free_end = len(self.chart.walls) < len(model.moving_ends)
-        is_smooth = not (has_free_end or model.family.has_kinks)
+        is_smooth = not (has_free_end or model.has_kinks)
         # A distance is bounded, and so has plateaus that would pass for ridges.
         return len(model.free) <= 3 and is_smooth and self.criterion.is_convex
 
@@ -87,37 +89,42 @@ class Descent:
     def _checked(self, result: Optimum, members: Array) -> Optimum:
         if self.criterion.rewards_spikes and not self.chart.walls and not self.model.line:
             # The last step is not evaluated, and may have crossed an end of the support.
-            start, end = self.model.family.support(self.model.with_values(result.inner).theta)
-            first, last = (np.exp(wall(self.samples, side))[members] for side in (START, END))
-            result.outcome[result.exists & ((start > first) | (end < last))] = Outcome.UNBOUNDED
+            for fitted, samples in zip(
+                self.model.with_values(result.inner), self.block, strict=True
+            ):
+                start, end = fitted.family.support(fitted.theta)
+                first, last = (np.exp(wall(samples, side))[members] for side in (START, END))
+                result.outcome[result.exists & ((start > first) | (end < last))] = Outcome.UNBOUNDED
         if self.criterion.rewards_spikes:
             self._mark_spikes(result, members)
         return result
 
     def _mark_spikes(self, result: Optimum, members: Array) -> None:
         """A regular maximum on a spike takes a component of its own, and so four parameters."""
-        size = len(self.model.family.parts[0][1])
+        size = max(len(family.names) for family in self.model.families)
         may_be = result.exists & ((size > 3) | (size > 2) & (result.outcome != Outcome.REGULAR))
         if (kept := np.flatnonzero(may_be)).size:
-            fitted = self.model.with_values(result.inner[:, kept])
-            heights = spike_heights(fitted, self.samples.ordered.members(members[kept]))
-            spiky = kept[heights.max(axis=0) > MAX_SPIKE]
+            pairs = zip(self.model.with_values(result.inner[:, kept]), self.block, strict=True)
+            heights = [spike_heights(own, s.ordered.members(members[kept])) for own, s in pairs]
+            spiky = kept[np.vstack(heights).max(axis=0) > MAX_SPIKE]
             is_growing = result.outcome[spiky] == Outcome.SHORT_OF_EDGE
             result.outcome[spiky] = np.where(is_growing, Outcome.UNBOUNDED, Outcome.SPIKY)
 
     def _irregular(self, found: Minimum, members: Array) -> Optimum:
         objective = restricted(self.objective, members)
-        parts = [part.ordered.members(members) for part in self.samples.parts]
-        pairs = zip(self.chart.distribution(found.x, members).parts, parts, strict=True)
+        parts = [samples.ordered.members(members) for samples in self.block]
+        pairs = zip(self.chart.populations(found.x, members), parts, strict=True)
         peak = np.max([peak_density(*pair) for pair in pairs], axis=0)
         is_spike = self.criterion.rewards_spikes & (peak > _HUGE_DENSITY)
-        may_kink = self.model.family.has_kinks or bool(self.model.moving_ends)
+        may_kink = self.model.has_kinks or bool(self.model.moving_ends)
         at_kink = _settle_at_kinks(objective, found, ~is_spike & may_kink)
         result = self._at(found, members)
         EndPoint(self.chart, objective, found, members).describe(result)
-        touching = self._touching(self.model.with_values(result.inner), parts[0])
-        for i in self.model.moving_ends:
-            result.fates[i, at_kink & touching] = Fate.AT_DATA
+        pairs = zip(self.model.with_values(result.inner), parts, strict=True)
+        touches = np.array([_touching(*pair) for pair in pairs])
+        touching = touches.any(axis=0)
+        for i, end in self.model.moving_ends.items():
+            result.fates[i, at_kink & touches[list(end.samples)].any(axis=0)] = Fate.AT_DATA
 
         is_stuck = is_creeping(found)
         on_edge = (result.fates >= Fate.AT_END).any(axis=0)
@@ -141,10 +148,11 @@ class Descent:
         result.outcome[:] = np.select(list(cases.values()), list(cases), Outcome.REGULAR)
         return result
 
-    def _touching(self, fitted: Distribution, ordered: Samples) -> Array:
-        ends = self.model.family.support(fitted.theta)
-        gaps = [np.abs(np.log(ends[side]) - wall(ordered, side)) for side in (START, END)]
-        return np.fmin(*gaps) < _TOUCHING
+
+def _touching(fitted: Distribution, ordered: Samples) -> Array:
+    ends = fitted.family.support(fitted.theta)
+    gaps = [np.abs(np.log(ends[side]) - wall(ordered, side)) for side in (START, END)]
+    return np.fmin(*gaps) < _TOUCHING
 
 
 def _is_odd(found: Minimum) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relsim.designs.samples import Samples
+from relsim.designs.block import Block
 from relsim.distributions.model import Model
 from relsim.numerics.arrays import EVERY, Array, chunks, spread_points
 from relsim.numerics.jet import variables
@@ -21,23 +21,23 @@ _LONGEST_UNIT = 4.0
 _FAR = 14.0
 
 
-def sharpen(criterion: Criterion, model: Model, samples: Samples, found: Optimum) -> None:
+def sharpen(criterion: Criterion, model: Model, block: Block, found: Optimum) -> None:
     """Move each optimum of `criterion.loss` to that of `criterion.exact`."""
     kept = np.flatnonzero(found.exists)
-    for part in chunks(kept.size, samples.rows * _CANDIDATES):
+    for part in chunks(kept.size, block.rows * _CANDIDATES):
         members = kept[part]
-        search = _Search(criterion, model, samples.members(members), found.inner[:, members])
+        search = _Search(criterion, model, block.members(members), found.inner[:, members])
         found.put(members, search.run(found.members(members)))
 
 
 class _Search:
-    def __init__(self, criterion: Criterion, model: Model, samples: Samples, home: Array) -> None:
+    def __init__(self, criterion: Criterion, model: Model, block: Block, home: Array) -> None:
         assert criterion.exact
-        self._chart, self._loss = Chart(model, samples, criterion.walls), criterion.exact(samples)
+        self._chart, self._loss = Chart(model, block, criterion.walls), criterion.exact(block)
         self._home = self._chart.point(home, EVERY)
         size, self._count = self._home.shape
-        fitted = self._chart.distribution(variables(self._home), EVERY)
-        pairs = zip(fitted.parts, samples.parts, strict=True)
+        fitted = self._chart.populations(variables(self._home), EVERY)
+        pairs = zip(fitted, block, strict=True)
         slopes = np.hstack([own.at(part.log_times).cdf.gradient(size) for own, part in pairs])
         slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
         curvature, axes = np.linalg.eigh(np.einsum("irb,jrb->bij", slopes, slopes))
@@ -48,7 +48,7 @@ class _Search:
         return self._home[:, members] + np.einsum("bij,jb->ib", self._units[members], u)
 
     def _value(self, u: Array, members: Array) -> Array:
-        fitted = self._chart.distribution(self._point(u, members), members)
+        fitted = self._chart.populations(self._point(u, members), members)
         return np.fmin(self._loss(fitted, members), np.inf)
 
     def run(self, smooth: Optimum) -> Optimum:

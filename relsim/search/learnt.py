@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from relsim.designs.block import Block
 from relsim.designs.samples import Samples
 from relsim.distributions.model import Model
 from relsim.numerics.arrays import EVERY, Array
@@ -52,16 +53,21 @@ def _averaging(rows: int) -> Array:
 class Learnt:
     """Far cheaper than bending a curve through each sample, and closer to the optimum too."""
 
-    def __init__(self, model: Model, pilot: Samples, places: Array) -> None:
+    def __init__(self, model: Model, block: Block, places: Array) -> None:
         """`places` are the free parameters, (free, starts, batch), or NaN."""
-        is_line = model.line and len(model.free) == 2
+        is_line, pilot = model.line and len(model.free) == 2, block.single
         self._model, self._usual = model, None if is_line else float(np.median(pilot.log_times))
-        x, chart = _features(pilot, self._usual), Chart(model, pilot, BOTH_SIDES)
+        self._rows = pilot.rows
+        x, chart = _features(pilot, self._usual), Chart(model, block, BOTH_SIDES)
         self._fits = [_regressed(x, chart.point(each, EVERY)) for each in places.swapaxes(0, 1)]
 
-    def values(self, samples: Samples) -> Array:
+    def suits(self, block: Block) -> bool:
+        """A small sample with a row deleted, as by the jackknife, may have a feature fewer."""
+        return len(_firsts(block.rows)) == len(_firsts(self._rows))
+
+    def values(self, block: Block) -> Array:
         """(free, starts, batch). Each keeps within the range that it had in the pilot."""
-        x, chart = _features(samples, self._usual), Chart(self._model, samples, BOTH_SIDES)
+        x, chart = _features(block.single, self._usual), Chart(self._model, block, BOTH_SIDES)
         points = (np.clip(weights @ x, low, high) for weights, low, high in self._fits)
         return np.stack([chart.values(z, EVERY) for z in points], axis=1)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from relsim.designs.samples import Samples
-from relsim.distributions.model import Distribution
+from relsim.distributions.distribution import Distribution
 from relsim.numerics.arrays import Array
 
 #: A peak that covers this many neighbouring values is a feature of the data.

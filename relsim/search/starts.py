@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from relsim.designs.block import Block
 from relsim.designs.positions import plotting_hazards, plotting_positions, regress
 from relsim.designs.samples import Samples
 from relsim.distributions.model import Model
@@ -40,9 +41,8 @@ _MOVES = (6.0, -6.0, 2.0, -2.0, 12.0, -12.0)
 class Starts(ABC):
     """A numbered list of starts for each sample of a block, the likeliest first."""
 
-    def __init__(self, model: Model, samples: Samples, count: int) -> None:
-        self.model, self.ordered = model, samples.ordered
-        self.count = min(count, max(2, _ROWS_IN_ALL // samples.rows))
+    def __init__(self, model: Model, rows: int, count: int) -> None:
+        self.model, self.count = model, min(count, max(2, _ROWS_IN_ALL // rows))
 
     @abstractmethod
     def values(self, numbers: Sequence[int]) -> Array:
@@ -54,22 +54,23 @@ class Starts(ABC):
             yield self.model.coordinates(self.values([number])[:, 0])
 
 
-def starts_for(model: Model, samples: Samples) -> Starts:
-    if samples.others:
-        return _Joined(model, samples)
-    return _Lines(model, model.line, samples) if model.line else _Anchored(model, samples)
+def starts_for(model: Model, block: Block) -> Starts:
+    if not model.is_single:
+        return _Joined(model, block)
+    return _Lines(model, model.line, block.single) if model.line else _Anchored(model, block)
 
 
 class _Joined(Starts):
     """The starts of several samples side by side. A shared parameter takes their median."""
 
-    def __init__(self, model: Model, samples: Samples) -> None:
-        pairs = zip(model.parts, samples.parts, strict=True)
-        self._parts = [(starts_for(own, part), rows) for (own, rows), part in pairs if rows]
-        super().__init__(model, samples, max(starts.count for starts, _ in self._parts))
+    def __init__(self, model: Model, block: Block) -> None:
+        each = zip(model.marginals, model.rows, block, strict=True)
+        self._parts = [(starts_for(own, Block((s,))), rows) for own, rows, s in each if rows]
+        self._batch = block.count
+        super().__init__(model, block.rows, max(starts.count for starts, _ in self._parts))
 
     def values(self, numbers: Sequence[int]) -> Array:
-        shape = (len(self._parts), len(self.model.free), len(numbers), self.ordered.count)
+        shape = (len(self._parts), len(self.model.free), len(numbers), self._batch)
         offers = np.full(shape, np.nan)
         for offer, (starts, rows) in zip(offers, self._parts, strict=True):
             own = starts.values([number % starts.count for number in numbers])
@@ -93,8 +94,8 @@ class _Lines(Starts):
     _PARTS = ((0.0, 0.6), (0.4, 1.0), (0.25, 0.75))
 
     def __init__(self, model: Model, line: Line, samples: Samples) -> None:
-        super().__init__(model, samples, 2 + len(self._PARTS))
-        self._line = line
+        super().__init__(model, samples.rows, 2 + len(self._PARTS))
+        self._line, self.ordered = line, samples.ordered
 
     def values(self, numbers: Sequence[int]) -> Array:
         return np.stack([self._through(*self._numbered(number)) for number in numbers], axis=1)
@@ -128,15 +129,14 @@ class _Lines(Starts):
 class _Anchored(Starts):
     """Cumulative hazards bent through five of the failures, each from a different guess."""
 
-    def __init__(self, model: Model, samples: Samples) -> None:
-        is_alone = samples.count == 1
-        self._chart = Chart(model, samples, BOTH_SIDES)
+    def __init__(self, model: Model, block: Block) -> None:
+        is_alone, ordered = block.count == 1, block.single.ordered
+        self._chart, self._log_unit = Chart(model, block, BOTH_SIDES), block.single.mean_log_time
         shapes = [i for i in range(len(model.free)) if i not in self._chart.units]
         #: After the first start, one for each of these moves of a variable that has no unit.
         self._moves = list(itertools.product(_MOVES[: None if is_alone else 2], shapes))
         count = _COUNTS[len(model.free)] * (_MORE_FOR_ONE if is_alone else 1)
-        super().__init__(model, samples, count + len(self._moves))
-        ordered = self.ordered
+        super().__init__(model, block.rows, count + len(self._moves))
         passed = np.broadcast_to(np.cumsum(ordered.events, axis=0), ordered.log_times.shape)
         wanted = (np.maximum(share * passed[-1], 0.5) for share in _ANCHOR_SHARES)
         rows = np.minimum([(passed < count).sum(axis=0) for count in wanted], ordered.rows - 1)
@@ -153,7 +153,7 @@ class _Anchored(Starts):
         return np.array(self._chart.values(z.reshape(size, -1), members)).reshape(z.shape)
 
     def _misfit(self, z: Sequence[Value], index: Index) -> Value:
-        curve = self._chart.distribution(z, index).at(pick(self._log_t, index))
+        curve = self._chart.populations(z, index).single.at(pick(self._log_t, index))
         return total((curve.log_cumulative_hazard - pick(self._levels, index)) ** 2)
 
     @cached_property
@@ -167,10 +167,10 @@ class _Anchored(Starts):
     def _guesses(self, i: int) -> list[Array]:
         """Plain numbers. Where the unit of time cannot be divided out, its powers as well."""
         parameter, chart = self.model.free[i], self._chart
-        zero, log_unit, units = 0 * chart.log_unit, chart.log_unit, self.model.family.units
+        zero, log_unit, units = 0 * self._log_unit, self._log_unit, self.model.family.units
         if i in chart.walls or np.isfinite(parameter.high - parameter.low):
             return [zero - 0.7, zero + 0.7]
-        is_free_of_unit = units is not None and (parameter.name not in units or i in chart.units)
+        is_free_of_unit = units is not None and (i not in self.model.units or i in chart.units)
         if parameter.domain == "real":
             powers = [] if is_free_of_unit else [log_unit, np.exp(log_unit), np.exp(-log_unit)]
             return [zero + 0.1, zero - 0.1, zero + 0.9, *map(np.arcsinh, powers)]
@@ -221,18 +221,20 @@ class _Anchored(Starts):
         )
 
 
-def other_gaps(model: Model, ordered: Samples, values: Array) -> Array:
+def other_gaps(model: Model, block: Block, values: Array) -> Array:
     """Copies of `values`, (free, starts, batch), with an end of the support in other gaps.
 
     A value that falls outside the support stops pulling on the fit, so a distance between CDFs
     has a local minimum in each of several gaps between the data.
     """
-    t, moved = np.exp(ordered.log_times), []
-    theta = model.with_values(values).theta
+    fitted, moved = model.with_values(values), []
+    theta = fitted.theta
     for i, end in model.moving_ends.items():
+        t = np.exp(np.sort(np.vstack([block[j].log_times for j in end.samples]), axis=0))
+        own = fitted[end.samples[0]]
         # Count from the side that the end is on.
         inward = t if end.side == START else t[::-1]
-        time = model.family.support(theta)[end.side]
+        time = own.family.support(own.theta)[end.side]
         outside = (t < time if end.side == START else t > time).sum(axis=0)
         beyond = inward[0] * (inward[0] / inward[len(t) // 2]) ** (1 / len(t))
         gaps = np.vstack([beyond, np.sqrt(inward[1:]) * np.sqrt(inward[:-1])])

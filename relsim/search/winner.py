@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from relsim.designs.samples import Samples
+from relsim.designs.block import Block
 from relsim.distributions.model import Model
 from relsim.numerics.arrays import Array
 from relsim.search.optimum import Fate, Optimum, Outcome
@@ -32,9 +32,9 @@ def scores_of(ends: Optimum, batch: int) -> Array:
     return np.where(is_sound | is_spiky, loss + SAME * rank, np.inf)
 
 
-def best_of(model: Model, samples: Samples, ends: Optimum) -> Optimum:
+def best_of(model: Model, block: Block, ends: Optimum) -> Optimum:
     """`ends` has a member for each start of each sample."""
-    batch = samples.count
+    batch = block.count
     if ends.outcome.size == batch:
         return ends
     scores, members = scores_of(ends, batch), np.arange(batch)
@@ -43,7 +43,8 @@ def best_of(model: Model, samples: Samples, ends: Optimum) -> Optimum:
     winner = np.where(exists, scores.argmin(axis=0), reasons.argmin(axis=0))
     best = ends.members(winner * batch + members)
     if batch == 1:  # only a fit reports a rival
-        cdf = model.with_values(ends.inner).at(samples.log_times[:: samples.rows // 200 + 1]).cdf
+        pairs = zip(model.with_values(ends.inner), block, strict=True)
+        cdf = np.vstack([own.at(s.log_times[:: s.rows // 200 + 1]).cdf for own, s in pairs])
         is_other = np.abs(cdf - cdf[:, winner]).max(axis=0) > _DISTINCT
         if np.isfinite(others := np.where(is_other, scores[:, 0], np.inf)).any():
             rival = ends.members(others.argmin(axis=0, keepdims=True))

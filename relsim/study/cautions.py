@@ -2,15 +2,16 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from relsim.base.text import counted, join
-from relsim.estimators.estimator import REASONS, Estimator
-from relsim.numerics.arrays import Array
+from relsim.base.notes import Code, Note
+from relsim.designs.design import Scheme
+from relsim.estimators.status import Status
 from relsim.study import verdicts
 from relsim.study.plan import Cell, Study
+from relsim.study.rows import table_of
 from relsim.study.scoring import IMSE
 from relsim.study.tally import Tally
 
@@ -18,7 +19,36 @@ _NAMED_AT_MOST = 4
 _NOTABLE_MASS = 1e-6
 
 
-def study_warnings(study: Study, tallies: Sequence[Tally]) -> list[str]:
+class StudyWarning(Code):
+    MASS_BELOW_ZERO = "F(0) is above zero, so the samples are drawn given t > 0."
+    IN_ONE_CASE = "In case {case}, {note}"
+    IN_CASES = "In cases {cases:and}, {note}"
+    UNDER_DESIGNS = "For {label} under {designs:and}, {note}"
+    UNSCORED = "{kind} intervals do not suit {designs:and}, and are not scored there."
+    FAILED = (
+        "{label} failed in {count:,.0f} of {total:,.0f} replications ({reasons}). "
+        "Its figures leave those out."
+    )
+    UNRELIABLE = "{note} It is unreliable in {cells:#cell}."
+    EDGES = (
+        "Some optima of the {total:,} replications lay on an edge of the parameter space "
+        "({counts}). Those are estimates, and are scored with the rest."
+    )
+    UNDEFINED = (
+        "{label} has no finite estimate of {names:or} in {count:#replication}. The figures of "
+        "{names:and} leave those out; R(t) is not affected."
+    )
+    UNSETTLED = (
+        "The MSE of {label} for {quantity} has not settled in {count:#cell} ({cells:and}): "
+        "one replication holds over a tenth of the squared error, and the MSE may be infinite."
+    )
+    IMPRECISE = (
+        "The run hit max = {most:,} replications before precision {goal:g} in {count:#cell} "
+        "({cells:and})."
+    )
+
+
+def study_warnings(study: Study, tallies: Sequence[Tally]) -> list[Note]:
     return [
         *foreseen(study),
         *_failures(study, tallies),
@@ -29,138 +59,120 @@ def study_warnings(study: Study, tallies: Sequence[Tally]) -> list[str]:
     ]
 
 
-def foreseen(study: Study) -> list[str]:
+def foreseen(study: Study) -> list[Note]:
     """What can be said before the study is run."""
-    cases = study.cases
-    affected: dict[str, dict[int, None]] = defaultdict(dict)
+    of_families = (note for family in study.sampling.model.families for note in family.cautions)
+    of_designs = (note for plan in study.sampling.plans for d in plan for note in d.cautions())
+    notes = [*of_families, *_of_cases(study), *of_designs, *_of_pairs(study), *_unscored(study)]
+    return list(dict.fromkeys(notes))
+
+
+def _of_cases(study: Study) -> Iterator[Note]:
+    affected: dict[Note, list[int]] = defaultdict(list)
     with np.errstate(all="ignore"):
-        for cell in cases:
-            if cell.truth.mass_range[0] > _NOTABLE_MASS:
-                affected["F(0) is above zero, so the samples are drawn given t > 0."][cell.case] = (
-                    None
-                )
-            for estimator in study.estimators.values():
-                for note in _cautions(estimator, cell):
-                    affected[note][cell.case] = None
-    notes = [
-        note
-        if len(where) == len(cases)
-        else f"In case{'s' * (len(where) > 1)} {_some([str(case) for case in where])}, {note}"
-        for note, where in affected.items()
-    ]
-    of_designs = dict.fromkeys(note for design in study.designs for note in design.cautions())
-    return [*study.family.cautions, *notes, *of_designs, *_of_pairs(study), *_unscored(study)]
+        for cell in study.cases:
+            is_cut = any(own.mass_range[0] > _NOTABLE_MASS for own in cell.truth)
+            notes = [StudyWarning.MASS_BELOW_ZERO()] * is_cut
+            notes += [n for e in study.estimators.values() for n in e.notes(cell.model, cell.truth)]
+            for note in dict.fromkeys(notes):
+                affected[note].append(cell.case)
+    for note, cases in affected.items():
+        if len(cases) == len(study.cases):
+            yield note
+        elif len(cases) == 1:
+            yield StudyWarning.IN_ONE_CASE(case=cases[0], note=note)
+        else:
+            yield StudyWarning.IN_CASES(cases=_some(cases), note=note)
 
 
-def _cautions(estimator: Estimator, cell: Cell) -> list[str]:
-    if len(cell.model.parts) == 1 or estimator.joins(cell.model):
-        return estimator.cautions(cell.model, cell.truth)
-    pairs = zip(cell.model.parts, cell.truth.parts, strict=True)
-    return [
-        note for (own, _), truth in pairs if own.free for note in estimator.cautions(own, truth)
-    ]
-
-
-def _of_pairs(study: Study) -> Iterator[str]:
+def _of_pairs(study: Study) -> Iterator[Note]:
     """What estimators have to say of designs."""
-    parts, affected = study.cells[0].model.parts, defaultdict(list)
-    for (label, estimator), design in itertools.product(study.estimators.items(), study.designs):
-        for (model, _), own in zip(parts, design.parts, strict=True):
-            for note in (
-                estimator.design_cautions(model, own)
-                if own.is_censored or own.type == "records"
-                else ()
-            ):
-                affected[label, note].append(own.label)
+    affected: dict[tuple[str, Note], list[str]] = defaultdict(list)
+    for (label, estimator), cell in itertools.product(study.estimators.items(), study.first_case):
+        for sample, design in enumerate(cell.plan):
+            if design.is_censored or design.scheme is Scheme.RECORDS:
+                for note in estimator.design_cautions(cell.model, sample, design):
+                    affected[label, note].append(design.label)
     for (label, note), designs in affected.items():
-        yield f"For {label} under {_some(list(dict.fromkeys(designs)))}, {note}"
+        yield StudyWarning.UNDER_DESIGNS(label=label, designs=_some(designs), note=note)
 
 
-def _unscored(study: Study) -> Iterator[str]:
+def _unscored(study: Study) -> Iterator[Note]:
     """Kinds of interval that suit some of the designs only."""
-    estimators = study.estimators.values()
     for kind in study.interval_kinds:
-        reasons = [
-            (cell.design.label, [kind.why_not(cell.model, cell.design, e) for e in estimators])
-            for cell in study.cells[: len(study.designs)]
+        skipped = [
+            cell.label
+            for cell in study.first_case
+            if all(kind.why_not(cell.model, cell.plan, e) for e in study.estimators.values())
         ]
-        if skipped := [label for label, found in reasons if all(found)]:
-            yield f"{kind.name} intervals do not suit {_some(skipped)}, and are not scored there."
+        if skipped:
+            yield StudyWarning.UNSCORED(kind=kind.name, designs=_some(skipped))
 
 
-def _failures(study: Study, tallies: Sequence[Tally]) -> Iterator[str]:
+def _failures(study: Study, tallies: Sequence[Tally]) -> Iterator[Note]:
     outcomes = np.sum([tally.outcomes for tally in tallies], axis=0)
     barred = np.sum(
         [verdicts.Comparison(t.scores[IMSE], t.replications).is_barred for t in tallies], axis=0
     )
     for label, counts, cells in zip(study.estimators, outcomes, barred, strict=True):
-        if reasons := [reason for status, reason in REASONS.items() if counts[status]]:
-            note = (
-                f"{label} failed in {counts[1:].sum():,.0f} of {counts.sum():,.0f} replications "
-                f"({'; '.join(reasons)}). Its figures leave those out."
+        if reasons := [str(status.reason) for status in Status if status and counts[status]]:
+            note = StudyWarning.FAILED(
+                label=label, count=counts[1:].sum(), total=counts.sum(), reasons="; ".join(reasons)
             )
-            yield note + f" It is unreliable in {counted(cells, 'cell')}." * bool(cells)
+            yield StudyWarning.UNRELIABLE(note=note, cells=cells) if cells else note
 
 
-def _edges(study: Study, tallies: Sequence[Tally]) -> Iterator[str]:
+def _edges(study: Study, tallies: Sequence[Tally]) -> Iterator[Note]:
     counts, total = np.sum([t.edges for t in tallies], axis=0), sum(t.replications for t in tallies)
     pairs = zip(study.estimators, counts, strict=True)
     if each := [f"{label} {count:,.0f}" for label, count in pairs if count]:
-        yield (
-            f"Some optima of the {total:,} replications lay on an edge of the parameter space "
-            f"({', '.join(each)}). Those are estimates, and are scored with the rest."
-        )
+        yield StudyWarning.EDGES(total=total, counts=", ".join(each))
 
 
-def _undefined(study: Study, tallies: Sequence[Tally]) -> Iterator[str]:
-    missing: dict[str, Array] = defaultdict(lambda: np.zeros(len(study.estimators)))
-    for cell, tally in zip(study.cells, tallies, strict=True):
-        for item in study.scoring(cell).items[1:]:
-            missing[item.target.name] += tally.successes - tally.scores[item.key].counts.min(axis=1)
-    for i, (label, estimator) in enumerate(study.estimators.items()):
+def _undefined(study: Study, tallies: Sequence[Tally]) -> Iterator[Note]:
+    items = study.scoring(study.cells[0]).items
+    missing = np.zeros((len(items), len(study.estimators)))
+    for tally in tallies:
+        missing += [tally.successes - tally.scores[item.key].counts.min(axis=1) for item in items]
+    for (label, estimator), counts in zip(study.estimators.items(), missing.T, strict=True):
         by_count = defaultdict(list)
-        for name, counts in missing.items():
-            by_count[counts[i]].append(name)
+        for item, count in zip(items, counts, strict=True):
+            if count and estimator.serves(item.target):
+                by_count[count].append(item.target.name)
         for count, names in by_count.items():
-            if count and estimator.has_parameters:
-                yield (
-                    f"{label} has no finite estimate of {join(names, 'or')} in "
-                    f"{counted(count, 'replication')}. The figures of {join(names)} leave those "
-                    "out; R(t) is not affected."
-                )
+            yield StudyWarning.UNDEFINED(label=label, names=names, count=count)
 
 
-def _unsettled(study: Study, tallies: Sequence[Tally]) -> Iterator[str]:
+def _unsettled(study: Study, tallies: Sequence[Tally]) -> Iterator[Note]:
     affected: dict[tuple[str, str], dict[int, Cell]] = defaultdict(dict)
+    words = {"reliability": "R(t)", "parameters": "a parameter"}
     for cell, tally in zip(study.cells, tallies, strict=True):
-        words = {"reliability": "R(t)", "parameters": "a parameter"}
-        names = {i.key: words.get(i.table, i.target.name) for i in study.scoring(cell).items}
-        flags = {key: verdicts.unsettled(tally, key).max(axis=1) for key in (IMSE, *names)}
+        items = study.scoring(cell).items
+        names = {IMSE: "R(t)"} | {
+            i.key: words.get(table_of(i.target), i.target.name) for i in items
+        }
+        flags = {key: verdicts.unsettled(tally, key).max(axis=1) for key in names}
         for i, label in enumerate(study.estimators):
             for key in (key for key in flags if flags[key][i]):
-                affected[label, names.get(key, "R(t)")][cell.key] = cell
+                affected[label, names[key]][cell.key] = cell
     for (label, quantity), cells in affected.items():
-        yield (
-            f"The MSE of {label} for {quantity} has not settled in {_cells([*cells.values()])}: "
-            "one replication holds over a tenth of the squared error, and the MSE may be infinite."
-        )
+        named = _some(_named(cells.values()))
+        yield StudyWarning.UNSETTLED(label=label, quantity=quantity, count=len(cells), cells=named)
 
 
-def _imprecise(study: Study, tallies: Sequence[Tally]) -> Iterator[str]:
+def _imprecise(study: Study, tallies: Sequence[Tally]) -> Iterator[Note]:
     if not (goal := study.precision):
         return
     pairs = zip(study.cells, tallies, strict=True)
-    if short := [cell for cell, tally in pairs if verdicts.relative_error(tally) > goal]:
-        yield (
-            f"The run hit max = {study.max_replications:,} replications before precision "
-            f"{goal:g} in {_cells(short, most=len(short))}."
-        )
+    if short := _named(cell for cell, tally in pairs if verdicts.relative_error(tally) > goal):
+        most = study.max_replications
+        yield StudyWarning.IMPRECISE(most=most, goal=goal, count=len(short), cells=short)
 
 
-def _cells(cells: list[Cell], most: int = _NAMED_AT_MOST) -> str:
-    names = [f"case {cell.case} {cell.design.label}" for cell in cells]
-    return f"{counted(len(cells), 'cell')} ({_some(names, most)})"
+def _named(cells: Iterable[Cell]) -> list[str]:
+    return [f"case {cell.case} {cell.label}" for cell in cells]
 
 
-def _some(names: list[str], most: int = _NAMED_AT_MOST) -> str:
-    return join(names if len(names) <= most else [*names[:most], f"{len(names) - most} more"])
+def _some(given: Iterable[object]) -> list[str]:
+    names, most = list(dict.fromkeys(map(str, given))), _NAMED_AT_MOST
+    return names if len(names) <= most else [*names[:most], f"{len(names) - most} more"]

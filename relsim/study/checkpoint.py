@@ -23,6 +23,7 @@ from relsim.base.storage import HeldOpenError, append_to, retried, write_files
 from relsim.base.text import join
 from relsim.numerics.arrays import Array
 from relsim.study import migration
+from relsim.study.corrections import corrected_since
 from relsim.study.plan import Study
 from relsim.study.progress import Progress
 from relsim.study.tally import Tally
@@ -30,6 +31,8 @@ from relsim.study.verdicts import compacted
 
 INTERVAL_SECONDS = 2.0
 _LAYOUT = 2
+#: The earlier releases by their engine, the latest first, each with its layout.
+_RELEASES = {2: ("0.2.0", 2), 1: ("0.1.0", 1)}
 _DIGEST = hashlib.sha256().digest_size
 # A record starts with its cell and the bytes of its sums.
 _LEAD = struct.Struct("<QQ")
@@ -44,7 +47,7 @@ def _identity(folder: Path, study: Study, layout: int, engine: str) -> tuple[Pat
     # The order of a formula's parameters shapes the sums, and a mapping's hash ignores it.
     # NumPy does not promise the same random numbers from one version to the next.
     identity = {
-        "study": f"{stable_hash([content, study.family.names]):032x}",
+        "study": f"{stable_hash([content, study.sampling.model.names]):032x}",
         "engine": engine,
         "numpy": provenance()["numpy"],
     }
@@ -73,8 +76,9 @@ class Checkpoint:
     def __init__(self, folder: Path, study: Study, notify: Callable[[str], None]) -> None:
         self._study, self._notify = study, notify
         self.path, self._header = _identity(folder, study, _LAYOUT, provenance()["engine"])
-        self._first_path, self._first_header = _identity(folder, study, 1, "1")
-        self._has_migrated = self._has_warned = False
+        #: An earlier release's checkpoint, once its sums have been taken over.
+        self._migrated: list[Path] = []
+        self._has_warned = False
         #: The replications and the bytes of each cell's latest record, and the bytes of the file.
         self._saved: dict[int, tuple[int, int]] = {}
         self._size = 0
@@ -83,10 +87,14 @@ class Checkpoint:
     def restore(self) -> Progress:
         """The saved progress, or none at all."""
         progress = Progress(self._study)
+        earlier = {
+            engine: _identity(self.path.parent, self._study, layout, str(engine))
+            for engine, (_, layout) in _RELEASES.items()
+        }
         if self.path.is_file():
-            problem = self._read(progress)
-        elif self._first_path.is_file():
-            problem = self._migrate(progress)
+            problem = self._read(progress, self.path, self._header)
+        elif engine := next((e for e, (path, _) in earlier.items() if path.is_file()), None):
+            problem = self._migrate(progress, engine, *earlier[engine])
         elif any(self.path.parent.glob("checkpoint-*.bin")):
             problem = (
                 f"{self.path.parent} has a checkpoint of another study or version. "
@@ -98,11 +106,11 @@ class Checkpoint:
         self._notify(problem or done)
         return progress
 
-    def _read(self, progress: Progress) -> str | None:
+    def _read(self, progress: Progress, path: Path, header: bytes) -> str | None:
         """Up to the first record that is damaged, or that a kill cut short."""
-        with suppress(OSError), self.path.open("rb") as file:
-            left = self.path.stat().st_size - len(self._header)
-            is_whole = file.read(len(self._header)) == self._header
+        with suppress(OSError), path.open("rb") as file:
+            left = path.stat().st_size - len(header)
+            is_whole = file.read(len(header)) == header
             while is_whole and left > _LEAD.size:
                 cell, size = _LEAD.unpack(lead := file.read(_LEAD.size))
                 if (left := left - _LEAD.size - size - _DIGEST) < 0:
@@ -110,7 +118,7 @@ class Checkpoint:
                 sums = file.read(size)
                 is_whole = hashlib.sha256(lead + sums).digest() == file.read(_DIGEST)
                 is_whole = is_whole and self._take(progress, cell, sums)
-        return None if progress.replications else _damaged(self.path)
+        return None if progress.replications else _damaged(path)
 
     def _take(self, progress: Progress, number: int, sums: bytes) -> bool:
         if number >= len(self._study.cells):
@@ -123,33 +131,31 @@ class Checkpoint:
                 return True
         return False
 
-    def _migrate(self, progress: Progress) -> str | None:
-        """Fill `progress` from a checkpoint of format 1, or say why not.
-
-        That is the header, every cell's sums, and a SHA-256 of both.
-        """
-        sums = [migration.empty_sums(self._study, cell) for cell in self._study.cells]
-        try:
-            stored = self._first_path.read_bytes()
-        except OSError:
-            stored = b""
-        content, parts = stored[:-_DIGEST], [part for cell in sums for part in cell.values()]
-        is_whole = hashlib.sha256(content).digest() == stored[-_DIGEST:]
-        if not is_whole or not _fill(parts, content.removeprefix(self._first_header)):
-            return _damaged(self._first_path)
-        if labels := migration.corrected_estimators(self._study, sums):
+    def _migrate(self, progress: Progress, engine: int, path: Path, header: bytes) -> str | None:
+        """Fill `progress` from the checkpoint of an earlier release, or say why not."""
+        study, stored, (release, layout) = self._study, Progress(self._study), _RELEASES[engine]
+        labels: list[str] = []
+        if layout == _LAYOUT:
+            if problem := self._read(stored, path, header):
+                return problem
+        elif (sums := _first_layout(study, path, header)) is None:
+            return _damaged(path)
+        else:
+            labels = migration.corrected_estimators(study, sums)
+            stored.tallies[:] = migration.tallies(study, sums)
+        if labels := list(dict.fromkeys(labels + corrected_since(engine, study, stored.tallies))):
             return (
-                f"The checkpoint {self._first_path} is from release 0.1.0, whose search has since "
-                f"been corrected, so its sums for {join(labels)} are wrong. It is left alone, and "
-                "this run starts from the beginning."
+                f"The checkpoint {path} is from release {release}, which has since been corrected, "
+                f"so its sums for {join(labels)} are wrong. It is left alone, and this run starts "
+                "from the beginning."
             )
-        progress.tallies[:] = migration.tallies(self._study, sums)
-        self._has_migrated = True
+        progress.tallies[:] = stored.tallies
+        self._migrated.append(path)
         return None
 
     def remove(self) -> None:
         """The run is finished. If the file is held open, it stays, and does no harm."""
-        for path in (self.path, self._first_path) if self._has_migrated else (self.path,):
+        for path in (self.path, *self._migrated):
             with suppress(OSError):
                 retried(partial(path.unlink, missing_ok=True))
 
@@ -184,6 +190,18 @@ class Checkpoint:
                 )
             self._has_warned = True
         self._due = time.monotonic() + INTERVAL_SECONDS
+
+
+def _first_layout(study: Study, path: Path, header: bytes) -> list[migration.Sums] | None:
+    """Format 1 is the header, every cell's sums, and a SHA-256 of both. None if it is damaged."""
+    sums = [migration.empty_sums(study, cell) for cell in study.cells]
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    content, parts = stored[:-_DIGEST], [part for cell in sums for part in cell.values()]
+    is_whole = hashlib.sha256(content).digest() == stored[-_DIGEST:]
+    return sums if is_whole and _fill(parts, content.removeprefix(header)) else None
 
 
 def _damaged(path: Path) -> str:

@@ -1,16 +1,17 @@
 """How one block's intervals stand to the truth, as sums."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from relsim.estimators.estimator import Estimates, Estimator, Problem
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.estimator import Estimator
+from relsim.estimators.problem import Problem
 from relsim.intervals.analysis import Analysis
 from relsim.intervals.kind import Confidence, Kind
 from relsim.numerics.arrays import EVERY, WORKING_SIZE, Array
 from relsim.study.plan import Cell, Study
-from relsim.study.scorer import quantity_in
+from relsim.study.scorer import Scorer
 from relsim.study.scoring import interval_key
 from relsim.study.tally import Tally
 
@@ -22,17 +23,18 @@ def score_intervals(
     study: Study,
     cell: Cell,
     problem: Problem,
-    solved: Sequence[tuple[Estimator, Estimates]],
+    estimators: Sequence[Estimator],
+    scorer: Scorer,
     tally: Tally,
 ) -> None:
     wanted = study.file.intervals
-    failures = problem.samples.failures
-    for i, (estimator, estimates) in enumerate(solved):
+    failures = problem.block.failures
+    for i, (estimator, estimates) in enumerate(zip(estimators, scorer.estimates, strict=True)):
         kinds = study.kinds_for(cell, estimator)
         counted = estimates.ok & (failures >= wanted.min_failures)
         for part, analysis in _analyses(problem, estimator, estimates, kinds, wanted.resamples):
             for item in study.scoring(cell).items:
-                quantity = quantity_in(problem, item).members(part)
+                quantity = scorer.quantity(item).members(part)
                 truth, units = quantity.value(item.truth), item.units
                 for kind in kinds:
                     asked = (analysis, quantity, Confidence(wanted.level))
@@ -51,15 +53,11 @@ def _analyses(
     if estimates.own_way or not any(kind.draws for kind in kinds):
         yield EVERY, Analysis(problem.having(estimator, estimates), estimator, resamples)
         return
-    step = max(2, _HELD_VALUES // (resamples * problem.samples.rows))
-    for first in range(0, problem.samples.count, step):
+    step = max(2, _HELD_VALUES // (resamples * problem.block.rows))
+    for first in range(0, problem.count, step):
         part = slice(first, first + step)
-        smaller = replace(
-            problem,
-            samples=problem.samples.members(part),
-            entropy=(*problem.own_entropy, estimator.key, first),
-            window=None,
-        )
+        entropy = (*problem.own_entropy, estimator.key, first)
+        smaller = problem.with_block(problem.block.members(part), entropy)
         yield (
             part,
             Analysis(smaller.having(estimator, estimates.members(part)), estimator, resamples),

@@ -41,6 +41,17 @@ class Cuts:
         """The pieces of an early block, and of a late one."""
         return math.ceil(self.early / self.piece), math.ceil(self.late / self.piece)
 
+    def pieces_done(self, replications: int) -> tuple[int, int]:
+        """The whole pieces among them, and the replications of the next.
+
+        A checkpoint of another release may end within a piece.
+        """
+        begun = self.pieces_for(replications)
+        block, members = self.place(max(begun - 1, 0))
+        start, end = self.before_block(block) + members.start, self.before_block(block + 1)
+        is_whole = replications in (0, start + self.piece, end)
+        return (begun, 0) if is_whole else (begun - 1, replications - start)
+
     def pieces_for(self, replications: int) -> int:
         block, (early, late) = max(self.blocks_for(replications) - 1, 0), self._in_blocks()
         before = early * min(block, _EARLY_BLOCKS) + late * max(block - _EARLY_BLOCKS, 0)

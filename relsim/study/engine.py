@@ -56,7 +56,7 @@ def run_in_memory(
 
 def _is_costly(study: Study) -> bool:
     """Whether a single piece may take seconds, which is too long to try alone."""
-    costs = (e.fits_per_sample(d) for e in study.estimators.values() for d in study.designs)
+    costs = (e.fits_per_sample(p) for e in study.estimators.values() for p in study.sampling.plans)
     return max(costs) > 100 or any(kind.draws for kind in study.interval_kinds)
 
 

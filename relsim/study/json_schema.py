@@ -11,10 +11,10 @@ from relsim.estimators.registry import METHODS
 from relsim.intervals.registry import KINDS
 from relsim.measures.registry import ALWAYS, MEASURES
 from relsim.study import schema
+from relsim.study.several import MAX_SAMPLES, SampleKeys
 from relsim.study.stress import StressKeys
-from relsim.targets.parameters import FormulaTarget
-from relsim.targets.registry import TARGETS
-from relsim.targets.stress import StressStrength
+from relsim.targets.registry import TARGETS, WRITTEN
+from relsim.targets.stress_strength import StressStrength
 
 Schema = dict[str, Any]
 
@@ -44,7 +44,7 @@ def study_schema() -> Schema:
             _of(schema.Quantiles),
             {"const": "sample"},
         ),
-        "targets": _one_or_more(_any({"enum": list(TARGETS)}, *targets, _of(FormulaTarget))),
+        "targets": _one_or_more(_any({"enum": list(TARGETS)}, *targets, *map(_of, WRITTEN))),
         "measures": _one_or_more({"enum": [*MEASURES, *ALWAYS]}),
         "intervals": _any({"type": "boolean"}, _field(schema.Intervals, "level"), kinds, intervals),
         "replications": _any(_field(schema.Replications, "count"), _of(schema.Precision)),
@@ -54,13 +54,20 @@ def study_schema() -> Schema:
     designs[list(DESIGNS).index("progressive")]["properties"]["removals"] = _any(
         {"type": "integer"}, _one_or_more(removals)
     )
-    forms["stress"] = _of(StressKeys)
-    forms["stress"]["properties"] |= {
-        **{key: forms[key] for key in ("distribution", "parameters", "sample_sizes", "designs")},
-        **dict.fromkeys(("known", "shared"), forms["known"]),
+    of_sample = {key: forms[key] for key in SampleKeys.model_fields}
+    forms["shared"] = forms["known"]
+    forms["stress"], sample = _of(StressKeys), _of(SampleKeys) | {"properties": of_sample}
+    forms["stress"]["properties"] |= of_sample | {
+        "shared": forms["shared"],
         "system": _one_or_more(_of(StressStrength)),
     }
+    forms["samples"] = {
+        "type": "object",
+        "additionalProperties": _any(sample, {"type": "null"}),
+        "maxProperties": MAX_SAMPLES,
+    }
     result = _of(schema.StudyFile)
+    result |= _any({"required": ["distribution", "parameters"]}, {"required": ["samples"]})
     for key, form in forms.items():
         result["properties"][key] = {
             "description": result["properties"][key]["description"],

@@ -2,28 +2,28 @@
 
 import numpy as np
 
-from relsim.base.errors import KeyedError, under
+from relsim.base.errors import KeyedError, KeyPath, under
 from relsim.base.text import join
 from relsim.designs.design import Design
+from relsim.designs.plan import Plan
+from relsim.distributions.distribution import Distribution
 from relsim.distributions.general import LOG_TIME_RANGE
-from relsim.distributions.model import Distribution
 from relsim.estimators.likelihood import MLE
 from relsim.estimators.registry import MAX_FITS_PER_SAMPLE, require_suitable
-from relsim.intervals.kind import Kind
+from relsim.intervals.kind import Kind, Unsuited
 from relsim.intervals.registry import KINDS
 from relsim.study.plan import Cell, Study
-from relsim.study.scoring import BY_RELIABILITY
 
 #: A formula may have this much of its mass below zero. Samples are then drawn given t > 0.
 MAX_MASS_BELOW_ZERO = 0.001
 
 
-def check_truth(cell: Cell, designs: list[Design], entry: int) -> None:
-    """`entry` is the number of the case's entry under `parameters`."""
-    for i, truth in enumerate(cell.truth.parts):
-        with under("stress", "parameters") if i else under("parameters", entry):
-            _check_law(truth, [design.parts[i] for design in designs])
-    with under("parameters", entry):
+def check_truth(cell: Cell, plans: list[Plan], places: list[KeyPath]) -> None:
+    """`places` says where the file gives each sample's true values."""
+    for sample, truth in enumerate(cell.truth):
+        with under(*places[sample]):
+            _check_law(truth, [plan[sample] for plan in plans])
+    with under(*places[cell.first]):
         _check_times(cell)
 
 
@@ -52,7 +52,8 @@ def _check_law(truth: Distribution, designs: list[Design]) -> None:
 
 
 def _check_times(cell: Cell) -> None:
-    times, truth, at_zero = cell.fixed_times, cell.truth, cell.truth.mass_range[0]
+    times, truth = cell.fixed_times, cell.truth[cell.first]
+    at_zero = truth.mass_range[0]
     if times is not None and not times.all():
         raise KeyedError(f"F(t) starts at {at_zero:.4g}; score at quantiles above that")
     if times is not None and (blank := np.isnan(truth.at(np.log(times)).reliability)).any():
@@ -64,15 +65,14 @@ def _check_times(cell: Cell) -> None:
 
 def check_study(study: Study, entries: list[int]) -> None:
     """`entries` has the number of each estimator's entry in the file."""
-    distinct = {(cell.model, cell.design): cell for cell in study.cells}
-    for model, design in distinct:
+    distinct = {(cell.model, cell.plan): cell for cell in study.cells}
+    for model, plan in distinct:
         for i, estimator in zip(entries, study.estimators.values(), strict=True):
             with under("estimators", i):
-                require_suitable(estimator, model, design)
-    if study.file.times == "sample" and any(design.looks for design in study.designs):
+                require_suitable(estimator, model, plan)
+    if study.file.times == "sample" and any(cell.first_design.looks for cell in study.first_case):
         raise KeyedError("inspections show no failure times; list times, or quantiles", "times")
-    if study.file.times == "sample" and "stress" in study.sampled:
-        raise KeyedError("there are two samples; list times, or quantiles", "times")
+
     _check_scoring(study)
     with under("intervals"):
         for kind in study.interval_kinds:
@@ -81,20 +81,24 @@ def check_study(study: Study, entries: list[int]) -> None:
 
 def _check_scoring(study: Study) -> None:
     lacking = [label for label, e in study.estimators.items() if not e.has_parameters]
-    if lacking and study.judge_by != BY_RELIABILITY:
+    judged = [item.target for item in study.scoring(study.cells[0]).judged]
+    if unfit := [label for label, e in study.estimators.items() if not all(map(e.serves, judged))]:
         raise KeyedError(
-            f"{join(lacking)} can estimate R(t) alone, and so cannot be judged by "
+            f"{join(unfit)} can estimate R(t) alone, and so cannot be judged by "
             f"{study.judge_by}; leave that out of estimators, or judge by reliability",
             "judge_by",
         )
     if len(lacking) == len(study.estimators):
         for key in ("targets", "measures"):
-            if study.targets if key == "targets" else "rank_sum" in study.file.measures:
+            is_unserved = any(
+                not any(e.serves(t) for e in study.estimators.values()) for t in study.targets
+            )
+            if is_unserved if key == "targets" else "rank_sum" in study.file.measures:
                 raise KeyedError(
                     f"{join(lacking)} can estimate R(t) alone; add a method such as mle", key
                 )
     for cell in study.cases if study.targets else ():
-        for item in study.scoring(cell)["targets"]:
+        for item in study.scoring(cell).items[-len(study.targets) :]:
             values = (
                 item.true_values
                 if item.is_fixed
@@ -113,9 +117,9 @@ def _check_kind(study: Study, cells: list[Cell], kind: Kind) -> None:
     """A kind is scored wherever it suits, and refused if that is nowhere."""
     estimators = list(study.estimators.values())
     pairs = [(cell, estimator) for cell in cells for estimator in estimators]
-    reasons = [kind.why_not(cell.model, cell.design, estimator) for cell, estimator in pairs]
+    reasons = [kind.why_not(cell.model, cell.plan, estimator) for cell, estimator in pairs]
     for (cell, estimator), reason in zip(pairs, reasons, strict=True):
-        fits = estimator.fits_per_sample(cell.design) * study.file.intervals.resamples
+        fits = estimator.fits_per_sample(cell.plan) * study.file.intervals.resamples
         if kind.draws and not reason and fits > MAX_FITS_PER_SAMPLE:
             raise KeyedError(
                 f"one interval would take over {MAX_FITS_PER_SAMPLE:,} fits; lower resamples"
@@ -123,12 +127,14 @@ def _check_kind(study: Study, cells: list[Cell], kind: Kind) -> None:
     if not all(reasons):
         return
     reason = reasons[estimators.index(MLE) if MLE in estimators else 0]
-    if reason in ("it needs mle", "it needs bayes"):
-        reason += f"; add {reason.split()[-1]} to estimators"
+    assert reason
+    more = f"; add {reason.facts['method']} to estimators" if reason.code is Unsuited.METHOD else ""
     others = [
         name
         for name, other in KINDS.items()
-        if any(not other.why_not(cell.model, cell.design, e) for cell, e in pairs)
+        if any(not other.why_not(cell.model, cell.plan, e) for cell, e in pairs)
     ]
     mend = f"Kinds that suit this study: {join(others)}" if others else "Remove intervals"
-    raise KeyedError(f"{kind.title} intervals suit no estimator here: {reason}. {mend}", "kinds")
+    raise KeyedError(
+        f"{kind.title} intervals suit no estimator here: {reason}{more}. {mend}", "kinds"
+    )

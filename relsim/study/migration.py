@@ -81,7 +81,7 @@ def _tally(study: Study, cell: Cell, stored: Sums) -> Tally:
     """Format 1 kept its rows by position: the times, the parameters, then IMSE and IAPE."""
     tally, items = Tally.empty(study, cell), study.scoring(cell).items
     tally.outcomes[:, :9] = stored["outcomes"]
-    if cell.design.is_censored:  # it kept no costs, but the same samples can be drawn again
+    if cell.plan.is_censored:  # it kept no costs, but the same samples can be drawn again
         simulator = Simulator(study, cell)
         for block in range(study.cuts(cell).blocks_for(tally.replications)):
             tally.costs[:] += simulator.costs_of(block)

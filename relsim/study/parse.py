@@ -1,6 +1,7 @@
 """From the mapping in a study file to a `Study`. Every mistake is found here, before any work."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,16 @@ import numpy as np
 from relsim.base.errors import KeyedError, under
 from relsim.base.text import fold, match, quote
 from relsim.designs.design import Design
-from relsim.distributions.model import Distribution, Model
+from relsim.distributions.model import Populations
 from relsim.distributions.registry import parse_family
 from relsim.estimators.registry import numbered_estimators
 from relsim.study.meaning import check_study, check_truth
 from relsim.study.plan import Cell, Study
 from relsim.study.population import Population, parse_cases, parse_design_keys, parse_known
+from relsim.study.sampling import Sampling, one_sample
 from relsim.study.schema import MAX_CELLS, MAX_ROWS, Quantiles, StudyFile, TimeGrid, TimeList
 from relsim.study.scoring import BY_PARAMETERS, BY_RELIABILITY
+from relsim.study.several import parse_samples
 from relsim.study.stress import parse_stress
 from relsim.targets.registry import TARGETS, parse_targets
 from relsim.targets.target import NOWHERE, Target
@@ -23,45 +26,59 @@ from relsim.targets.target import NOWHERE, Target
 
 def parse_study(given: Any) -> Study:
     file = StudyFile.parse(given)
-    whole = first = _population(file)
-    sampled, systems = first.declaration(), list[Target]()
-    if file.stress is not None:
-        with under("stress"):
-            stress = parse_stress(file.stress, first)
-            whole, systems = stress.joined(first), list(stress.systems)
-        sampled["stress"] = stress.declaration()
-    family, known, designs = whole.family, whole.known, whole.designs
-    if len(known) == len(family.names):
+    sampling = _sampling(file)
+    if len(sampling.known) == len(sampling.names):
         problem = "every parameter is known, so there is nothing to estimate; remove one"
         raise KeyedError(problem, "known")
     with under("estimators"):
         numbered = numbered_estimators(file.estimators)
     estimators = {label: estimator for _, label, estimator in numbered}
     with under("targets"):
-        targets = (*systems, *parse_targets(file.targets, family))
+        asked = parse_targets(file.targets, sampling.model, sampling.order[0])
+    targets = (*sampling.targets, *asked)
     with under("judge_by"):
-        judge_by = _judge(file, whole, targets)
-    _check_rows(file, len(whole.cases) * len(estimators), designs, targets)
-    cells = []
+        judge_by = _judge(file, sampling, targets)
+    firsts = [plan[sampling.order[0]] for plan in sampling.plans]
+    _check_rows(file, len(sampling.cases) * len(estimators), firsts, targets)
+    cells, labels = [], [sampling.label(plan) for plan in sampling.plans]
     with np.errstate(all="ignore"):
-        for case, theta in enumerate(whole.cases, 1):
-            truth = Distribution(family, theta)
-            model = Model(family, {name: truth[name] for name in known})
-            cells += [Cell(case, truth, model, design, file.times) for design in designs]
-        study = Study(
-            file, family, sampled, tuple(designs), tuple(cells), estimators, targets, judge_by
-        )
-        for cell, entry in zip(study.cases, whole.cases.values(), strict=True):
-            check_truth(cell, designs, entry)
+        for case, theta in enumerate(sampling.cases, 1):
+            truth = Populations(sampling.model, theta)
+            model = replace(sampling.model, known={n: truth.parameter(n) for n in sampling.known})
+            cells += [
+                Cell(case, truth, model, plan, label, sampling.order[0], file.times)
+                for plan, label in zip(sampling.plans, labels, strict=True)
+            ]
+        study = Study(file, sampling, tuple(cells), estimators, targets, judge_by)
+        for cell, places in zip(study.cases, sampling.cases.values(), strict=True):
+            check_truth(cell, sampling.plans, places)
         check_study(study, [entry for entry, _, _ in numbered])
     return study
 
 
+def _sampling(file: StudyFile) -> Sampling:
+    if file.samples is not None:
+        if file.stress is not None:
+            raise KeyedError("give samples or stress, not both; make the stress a sample", "stress")
+        return parse_samples(file)
+    if file.shared:
+        mend = "declare samples" if file.stress is None else "move it under stress"
+        raise KeyedError(f"it needs samples to share among; {mend}", "shared")
+    population = _population(file)
+    if file.stress is None:
+        return one_sample(population)
+    with under("stress"):
+        return parse_stress(file.stress, population)
+
+
 def _population(file: StudyFile) -> Population:
+    for key in ("distribution", "parameters"):
+        if getattr(file, key) is None:
+            raise KeyedError(f"'{key}' is missing or empty; give it a value", key)
     with under("distribution"):
         family = parse_family(file.distribution)
     with under("parameters"):
-        cases, defaulted = parse_cases(file.parameters, family)
+        cases, defaulted = parse_cases(file.parameters or (), family)
     with under("known"):
         known = parse_known(file.known, defaulted, family)
     room, is_paired = MAX_CELLS // len(cases), file.stress is not None
@@ -69,10 +86,10 @@ def _population(file: StudyFile) -> Population:
     return Population(family, cases, known, designs)
 
 
-def _judge(file: StudyFile, whole: Population, targets: Sequence[Target]) -> str:
-    if file.stress is not None and "judge_by" not in file.model_fields_set:
+def _judge(file: StudyFile, sampling: Sampling, targets: Sequence[Target]) -> str:
+    if targets and not sampling.model.is_single and "judge_by" not in file.model_fields_set:
         return targets[0].name
-    unknown = [name for name in whole.family.names if name not in whole.known]
+    unknown = [name for name in sampling.names if name not in sampling.known]
     judges = [BY_RELIABILITY, BY_PARAMETERS, *(t.name for t in targets), *unknown]
     if fold(file.judge_by) in map(fold, set(TARGETS) - set(judges)):
         raise KeyedError(f"{quote(file.judge_by)} is not scored; add it to targets")

@@ -1,16 +1,17 @@
 """A study ready to run: its cells, and the blocks that each is simulated in."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from relsim.base.spec import stable_hash
+from relsim.designs.block import Block
 from relsim.designs.design import Design
-from relsim.distributions.family import Family
-from relsim.distributions.model import Distribution, Model
+from relsim.designs.plan import Plan
+from relsim.distributions.model import Model, Populations
+from relsim.distributions.systems import Component
 from relsim.estimators.estimator import Estimator
 from relsim.estimators.plugging import provenance_of
 from relsim.intervals.kind import Kind
@@ -18,32 +19,62 @@ from relsim.intervals.registry import KINDS
 from relsim.measures.registry import MEASURES
 from relsim.numerics.arrays import Array
 from relsim.study.cuts import Cuts
+from relsim.study.sampling import Sampling
 from relsim.study.schema import Precision, Quantiles, StudyFile, TimeGrid, TimeList, Times
 from relsim.study.scoring import BY_RELIABILITY, Item, Scoring
 from relsim.targets.curves import RELIABILITY
 from relsim.targets.parameters import OfParameter
-from relsim.targets.stress import StressStrength
 from relsim.targets.target import Target
+
+
+class Draw(NamedTuple):
+    """Some replications, and the truth that estimates from them are scored against."""
+
+    block: Block
+    truth: Populations
 
 
 @dataclass(frozen=True)
 class Cell:
-    """One set of true parameters with one design."""
+    """One set of true parameters with one plan."""
 
     case: int  # from 1
-    truth: Distribution
+    truth: Populations
+    #: What the estimators fit. Nothing that is drawn depends on it.
     model: Model
-    design: Design
+    plan: Plan
+    #: What tables call the plan.
+    label: str
+    #: The sample that the study lists first. R(t) and the times are its.
+    first: int
     times: Times
 
     @cached_property
     def key(self) -> int:
         """Seeds the cell. The family plays no part, so a formula draws as its built-in twin."""
-        return stable_hash([self.true_values, self.design.declaration()])
+        return stable_hash([self.true_values, self.plan.declaration()])
 
     @property
     def true_values(self) -> dict[str, float]:
-        return dict(zip(self.truth.family.names, map(float, self.truth.theta), strict=True))
+        return dict(zip(self.truth.model.names, map(float, self.truth.theta), strict=True))
+
+    @property
+    def first_design(self) -> Design:
+        return self.plan[self.first]
+
+    @cached_property
+    def bound_plan(self) -> Plan:
+        with np.errstate(all="ignore"):
+            return self.plan.bind(self.truth)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Draw:
+        return Draw(self.bound_plan.draw(self.truth, rng, count), self.truth)
+
+    def _quantiles(self, shares: Array | float) -> Array:
+        """Of the first sample. Where some units never fail, these are of the lives that end."""
+        life = self.truth[self.first]
+        with np.errstate(all="ignore"):
+            return np.exp(life.log_percentile(shares * life.mass_range[1]))
 
     @cached_property
     def fixed_times(self) -> Array | None:
@@ -54,66 +85,53 @@ class Cell:
             case TimeGrid(start=start, stop=stop, count=count):
                 return np.array([float(f"{t:.15g}") for t in np.linspace(start, stop, count)])
             case Quantiles(quantiles=quantiles):
-                # Where some units never fail, these are quantiles of the lives that end.
-                with np.errstate(all="ignore"):
-                    shares = np.array(quantiles) * self.truth.mass_range[1]
-                    return np.exp(self.truth.log_percentile(shares))
+                return self._quantiles(np.array(quantiles))
         return None
 
     @property
     def time_count(self) -> int:
-        return self.design.rows if self.fixed_times is None else len(self.fixed_times)
+        return self.first_design.rows if self.fixed_times is None else len(self.fixed_times)
 
     @cached_property
     def time_unit(self) -> float:
         """Durations are summed in this, so that their squares stay in range."""
-        with np.errstate(all="ignore"):
-            return float(np.exp(self.truth.log_percentile(self.truth.mass_range[1] / 2)))
-
-    @cached_property
-    def free_truth(self) -> Array:
-        """The true values of the estimated parameters, (free, 1)."""
-        return self.model.free_values(self.truth.theta)[:, None]
+        return float(self._quantiles(0.5))
 
 
 @dataclass(frozen=True)
 class Study:
     file: StudyFile
-    family: Family
-    #: The keys of the declaration that say what is sampled, and how.
-    sampled: dict[str, Any]
-    designs: tuple[Design, ...]
-    cells: tuple[Cell, ...]  # every design of case 1, then of case 2, ...
+    sampling: Sampling
+    cells: tuple[Cell, ...]  # every plan of case 1, then of case 2, ...
     estimators: dict[str, Estimator]
     targets: tuple[Target, ...]
     judge_by: str
     _scorings: dict[int, Scoring] = field(default_factory=dict, compare=False)
-    _cuts: dict[Design, Cuts] = field(default_factory=dict, compare=False)
+    _cuts: dict[Plan, Cuts] = field(default_factory=dict, compare=False)
 
     def cuts(self, cell: Cell) -> Cuts:
-        if cell.design not in self._cuts:
+        if (plan := cell.plan) not in self._cuts:
             fits = 0
             for estimator in self.estimators.values():
                 draws = any(kind.draws for kind in self.kinds_for(cell, estimator))
                 rounds = 1 + self.file.intervals.resamples if draws else 1
-                fits += rounds * estimator.work(cell.model, cell.design)
-            work = fits * cell.design.rows * cell.model.cost
-            self._cuts[cell.design] = Cuts.of(cell.design.rows, work)
-        return self._cuts[cell.design]
+                fits += rounds * estimator.work(cell.model, plan)
+            # Blocks keep their size however many samples there are, so the time grows linearly.
+            # Those of a stress study are smaller, and a seed's samples depend on that.
+            rows = max(design.rows for design in plan) if self.file.stress is None else plan.rows
+            self._cuts[plan] = Cuts.of(rows, fits * plan.rows * cell.model.cost)
+        return self._cuts[plan]
 
     def scoring(self, cell: Cell) -> Scoring:
         if cell.key not in self._scorings:
             times = None if cell.fixed_times is None else np.log(cell.fixed_times)[:, None]
-            tables: dict[str, Sequence[Target]] = {
-                "reliability": [RELIABILITY],
-                "parameters": [OfParameter(parameter=p) for p in cell.model.free],
-                "targets": self.targets,
-            }
-            items = (
-                Item(table, target, cell.truth, times, cell.time_count)
-                for table, targets in tables.items()
-                for target in targets
-            )
+            unknown = [name for name in self.sampling.names if name not in cell.model.known]
+            targets = [
+                RELIABILITY.of(Component(cell.first)),
+                *(OfParameter(parameter=cell.model.parameter(name)) for name in unknown),
+                *self.targets,
+            ]
+            items = (Item(target, cell.truth, times, cell.time_count) for target in targets)
             names = dict.fromkeys(name for name in self.file.measures if name in MEASURES)
             measures = tuple(MEASURES[name] for name in names)
             self._scorings[cell.key] = Scoring(tuple(items), measures, self.judge_by)
@@ -132,10 +150,10 @@ class Study:
 
     @cached_property
     def has_costs(self) -> bool:
-        return any(design.is_censored for design in self.designs)
+        return any(plan.is_censored for plan in self.sampling.plans)
 
     def kinds_for(self, cell: Cell, estimator: Estimator) -> list[Kind]:
-        return [k for k in self.interval_kinds if not k.why_not(cell.model, cell.design, estimator)]
+        return [k for k in self.interval_kinds if not k.why_not(cell.model, cell.plan, estimator)]
 
     @property
     def name(self) -> str:
@@ -144,7 +162,12 @@ class Study:
     @property
     def cases(self) -> tuple[Cell, ...]:
         """The first cell of each case."""
-        return self.cells[:: len(self.designs)]
+        return self.cells[:: len(self.sampling.plans)]
+
+    @property
+    def first_case(self) -> tuple[Cell, ...]:
+        """A cell of each plan."""
+        return self.cells[: len(self.sampling.plans)]
 
     @property
     def precision(self) -> float | None:
@@ -161,17 +184,17 @@ class Study:
         file, times = self.file, self.file.times
         if isinstance(times, TimeList):
             times = list(times.values)
-        is_usual = self.judge_by == BY_RELIABILITY and "stress" not in self.sampled
+        is_usual = self.judge_by == BY_RELIABILITY and self.sampling.model.is_single
         # A study that uses none of these reads as it did in release 0.1.0.
         optional = {
-            "targets": [t.declaration() for t in self.targets if not isinstance(t, StressStrength)],
+            "targets": [t.declaration() for t in self.targets if t not in self.sampling.targets],
             "measures": list(file.measures),
             "judge_by": None if is_usual else self.judge_by,
         }
         return {
             "name": file.name,
             "description": file.description,
-            **self.sampled,
+            **self.sampling.declaration,
             "estimators": [
                 {**estimator.declaration(), "label": label}
                 for label, estimator in self.estimators.items()

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from relsim.base.errors import KeyedError, KeyPath, under
+from relsim.base.errors import KeyedError, under
 from relsim.base.spec import Real, as_list, match_keys
 from relsim.base.text import join, match, quote
 from relsim.designs.design import Design
 from relsim.designs.registry import parse_designs
 from relsim.designs.simple import SimpleRandom
 from relsim.distributions.family import Family
+from relsim.distributions.parameter import Parameter
 from relsim.study.schema import MAX_CELLS
 
 TOO_MANY_CELLS = f"the study has more than the limit of {MAX_CELLS:,} cells; split it"
@@ -56,7 +57,10 @@ def parse_cases(entries: Iterable[Any], family: Family) -> tuple[Cases, set[str]
             given |= {name: family.defaults[name] for name in defaulted}
             if missing := [name for name in family.names if given.get(name) is None]:
                 raise KeyedError(f"{family.title} also needs {join(missing)}; add a true value")
-            levels = [_levels(given[name], name, family) for name in family.names]
+            levels = []
+            for parameter in family.parameters:
+                with under(parameter.name):
+                    levels.append(parse_levels(given[parameter.name], parameter))
             if len(cases) + math.prod(map(len, levels)) > MAX_CELLS:
                 raise KeyedError(TOO_MANY_CELLS)
             for theta in itertools.product(*levels):
@@ -67,20 +71,20 @@ def parse_cases(entries: Iterable[Any], family: Family) -> tuple[Cases, set[str]
     return cases, defaulted
 
 
-def _levels(given: Any, name: str, family: Family) -> list[float]:
-    values = as_list(given)
-    if not values:
-        raise KeyedError("is empty; give it a value", name)
-    return [_level(value, (name, i), family) for i, value in enumerate(values)]
+def parse_levels(given: Any, parameter: Parameter) -> list[float]:
+    """The true values of one parameter."""
+    if not (values := as_list(given)):
+        raise KeyedError("is empty; give it a value")
+    return [_level(value, i, parameter) for i, value in enumerate(values)]
 
 
-def _level(given: Any, path: KeyPath, family: Family) -> float:
-    with under(*path):
+def _level(given: Any, place: int, parameter: Parameter) -> float:
+    with under(place):
         try:
             value = np.float64(_REAL.validate_python(given))
         except ValidationError:
             raise KeyedError(f"must be a finite number such as 0.5, not {quote(given)}") from None
-        family.parameter(str(path[0])).check(value)
+        parameter.check(value)
     return value
 
 

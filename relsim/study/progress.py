@@ -18,7 +18,7 @@ class Progress:
     def __init__(self, study: Study, tallies: Sequence[Tally] | None = None) -> None:
         self.study = study
         # Cells start from a shared empty tally, which is never changed in place.
-        kinds = {cell.time_count: cell for cell in study.cells[: len(study.designs)]}
+        kinds = {cell.time_count: cell for cell in study.first_case}
         by_rows = {rows: Tally.empty(study, cell) for rows, cell in kinds.items()}
         self.tallies = list(tallies or (by_rows[cell.time_count] for cell in study.cells))
 
@@ -27,7 +27,13 @@ class Progress:
         return sum(tally.replications for tally in self.tallies)
 
     def pieces_done(self, cell: int) -> int:
-        return self._cuts(cell).pieces_for(self.tallies[cell].replications)
+        if self.finished(cell):
+            return self.pieces_wanted(cell)
+        return self._cuts(cell).pieces_done(self.tallies[cell].replications)[0]
+
+    def begun(self, cell: int) -> int:
+        """The replications of the cell's next piece that are done already."""
+        return self._cuts(cell).pieces_done(self.tallies[cell].replications)[1]
 
     def pieces_wanted(self, cell: int) -> int:
         """How many pieces the cell will have had at its end, as far as can be told now."""
@@ -53,8 +59,8 @@ class Progress:
         """Values drawn so far, and values expected in all."""
         done = expected = 0.0
         for i, (cell, tally) in enumerate(zip(self.study.cells, self.tallies, strict=True)):
-            done += tally.replications * cell.design.rows
-            expected += self._replications_wanted(i) * cell.design.rows
+            done += tally.replications * cell.plan.rows
+            expected += self._replications_wanted(i) * cell.plan.rows
         return done, expected
 
     def _replications_wanted(self, cell: int) -> int:

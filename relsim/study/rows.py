@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from relsim.base.table import Row, finite
-from relsim.estimators.estimator import Status
 from relsim.estimators.likelihood import MLE
+from relsim.estimators.status import Status
 from relsim.measures.errors import MeanAbsolute
 from relsim.numerics.arrays import Array
 from relsim.numerics.sums import Mean
@@ -15,9 +15,19 @@ from relsim.study.plan import Cell, Study
 from relsim.study.scoring import IAPE, IMSE, LOSS, Item, interval_key, loss_key
 from relsim.study.tally import INTERVAL_SUMS, Tally
 from relsim.study.verdicts import Comparison, unsettled
+from relsim.targets.curves import Reliability
+from relsim.targets.parameters import OfParameter
+from relsim.targets.target import Target
 
 #: The columns that every time, parameter and target has.
 SCORES = ("truth", "mean", "bias", "bias_mcse", "mse", "mse_mcse")
+
+
+def table_of(target: Target) -> str:
+    """The table that a target's rows go to. Scoring treats all targets alike."""
+    return {Reliability.type: "reliability", OfParameter.type: "parameters"}.get(
+        target.type, "targets"
+    )
 
 
 class CellRows:
@@ -26,11 +36,11 @@ class CellRows:
     def __init__(self, study: Study, cell: Cell, tally: Tally, diagnostics: bool) -> None:
         self.study, self.cell, self.tally, self.diagnostics = study, cell, tally, diagnostics
         self.scoring, self.estimators = study.scoring(cell), list(study.estimators.values())
-        m, r = cell.design.sets
+        (m, r), true = cell.first_design.sets, cell.true_values
         keys = {
             "case": cell.case,
-            **{f"true_{name}": value for name, value in cell.true_values.items()},
-            **{"design": cell.design.label, "n": cell.design.size, "m": m, "r": r},
+            **{f"true_{name}": true[name] for name in study.sampling.names},
+            **{"design": cell.label, "n": cell.first_design.size, "m": m, "r": r},
         }
         self.keys = [keys | {"estimator": label} for label in study.estimators]
 
@@ -70,7 +80,7 @@ class CellRows:
         """In a study with any censored design: what a test of this one takes, on average."""
         if not self.study.has_costs:
             return {}
-        counts = np.full((2, 1), self.tally.replications if self.cell.design.is_censored else 0.0)
+        counts = np.full((2, 1), self.tally.replications if self.cell.plan.is_censored else 0.0)
         means = Mean.of(counts, *self.tally.costs.T[..., None])
         means = means.scaled(np.array([[1.0], [self.cell.time_unit]]))
         return self._figure("mean_failures", means, 0) | self._figure("mean_duration", means, 1)
@@ -96,7 +106,7 @@ class CellRows:
         assert self.scoring.rank_sum
         ranked = np.flatnonzero([estimator.has_parameters for estimator in self.estimators])
         contests = []
-        for item in self.scoring["parameters"]:
+        for item in self.scoring.parameters:
             errors, absolute = (
                 self.tally.scores[k] for k in (item.key, loss_key(MeanAbsolute(), item))
             )
@@ -111,14 +121,14 @@ class CellRows:
 
     def table(self, name: str) -> Iterator[Row]:
         """Of `reliability`, `parameters` or `targets`."""
-        items = self.scoring[name]
-        figures = [list(self._figures(item)) for item in items]
+        items = [item for item in self.scoring.items if table_of(item.target) == name]
+        figures = [list(self._figures(item, name)) for item in items]
         for i, keys in enumerate(self.keys):
-            for item, rows in zip(items, figures, strict=True):
-                if item.suits(self.estimators[i]):
+            if any(self.estimators[i].serves(item.target) for item in items):
+                for rows in figures:
                     yield from (keys | row for row in rows[i])
 
-    def _figures(self, item: Item) -> Iterator[list[Row]]:
+    def _figures(self, item: Item, table: str) -> Iterator[list[Row]]:
         """The rows of each estimator."""
         sums, (places, truths) = self.tally.scores[item.key], self._places(item)
         bias, mse = sums.mean().scaled(item.units.T), sums.mean_square().scaled(item.units.T**2)
@@ -132,10 +142,10 @@ class CellRows:
             self._comparison(item.key, j).verdicts()
             for j in range(item.rows if self.scoring.has_verdicts(item) else 0)
         ]
-        has_wald = item.table != "targets" and self.study.has_wald_columns
+        has_wald = table != "targets" and self.study.has_wald_columns
         wald = self._intervals("wald", item) if has_wald else {}
         heads = [
-            _names(item, place) | {"truth": finite(truth)}
+            _names(table, item, place) | {"truth": finite(truth)}
             for place, truth in zip(places, truths, strict=True)
         ]
         means = truths + bias.value
@@ -144,7 +154,7 @@ class CellRows:
             for j, head in enumerate(heads):
                 row = head | {"mean": finite(means[i, j])}
                 row |= self._figure("bias", bias, i, j) | self._figure("mse", mse, i, j)
-                if verdicts and item.table != "parameters":
+                if verdicts and table != "parameters":
                     row["verdict"] = verdicts[j][i]
                 for name in ("coverage", "width") if wald else ():
                     figure = self._figure(name, wald[name], i, j)
@@ -208,10 +218,10 @@ class CellRows:
         return {"successes": successes, "unsettled": bool(unsettled(self.tally, key)[i, j])}
 
 
-def _names(item: Item, place: float) -> Row:
+def _names(table: str, item: Item, place: float) -> Row:
     """The columns that say what a row is about."""
-    if item.table == "reliability":
+    if table == "reliability":
         return {"t": finite(place)}
-    if item.table == "parameters":
+    if table == "parameters":
         return {"parameter": item.target.name}
     return {"target": item.target.name, "at": finite(place)}

@@ -47,7 +47,8 @@ class Scheduler:
             if (left := self._progress.pieces_wanted(cell) - first) > 0:
                 count = min(left, self._task_size(cell))
                 self._next[cell] += count
-                return Task(cell, first, count)
+                is_next = first == self._progress.pieces_done(cell)
+                return Task(cell, first, count, self._progress.begun(cell) if is_next else 0)
         return None
 
     def _task_size(self, cell: int) -> int:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from relsim.base.errors import KeyedError
-from relsim.base.spec import NUMERIC, Many, Positive, Probability, Spec, as_list
+from relsim.base.spec import NUMERIC, Many, Names, Positive, Probability, Spec, as_list
 from relsim.base.text import fold, is_control, match, quote
 from relsim.designs.design import Size
 from relsim.estimators.resampling import Resamples
@@ -138,15 +138,17 @@ class StudyFile(Spec):
         "study", description="Names the results folder. Default: the file's stem."
     )
     description: str = Field("", max_length=2_000)
-    distribution: Any = Field(description="A family's name, or a formula.")
-    parameters: Many[Any] = Field(description="True values. Lists in a mapping are crossed.")
-    known: Annotated[tuple[str, ...], BeforeValidator(as_list)] = Field(
-        (), description="The parameters that estimators are told."
+    distribution: Any = Field(None, description="A family's name, or a formula.")
+    parameters: Many[Any] | None = Field(
+        None, description="True values. Lists in a mapping are crossed."
     )
+    known: Names = Field((), description="The parameters that estimators are told.")
     sample_sizes: Annotated[Many[Size], Field(max_length=MAX_CELLS)] | None = Field(
         None, description="Sizes of simple random samples."
     )
     designs: Many[Any] | None = Field(None, description="Sampling designs. Lists are crossed.")
+    samples: Any = Field(None, description="Several samples by name. The keys above are defaults.")
+    shared: Names = Field((), description="Parameters with one value and one estimate for all.")
     stress: Any = Field(None, description="A second sample, which the first must withstand.")
     estimators: Any = Field(description="Method names, or {method, label, ...options}.")
     times: Annotated[Any, BeforeValidator(_times)] = Field(

@@ -1,144 +1,148 @@
 """The errors of one block's estimates, as sums."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from relsim.estimators.estimator import Estimates, Problem, Status
+from relsim.designs.samples import Samples
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.status import Status
 from relsim.numerics.arrays import EVERY, Array
 from relsim.numerics.jet import total
 from relsim.numerics.sums import Sums
-from relsim.study.plan import Cell, Study
-from relsim.study.scoring import IAPE, IMSE, LOSS, Item
+from relsim.study.plan import Cell, Draw, Study
+from relsim.study.scoring import IMSE, Item
 from relsim.study.tally import Tally
-from relsim.targets.curves import RELIABILITY
 from relsim.targets.target import Quantity
 
 # Fixed, so that the order of summation does not depend on how many estimators there are.
 _ROWS_AT_ONCE = 32
 
 
-def quantity_in(problem: Problem, item: Item) -> Quantity:
-    return item.quantity if item.is_fixed else item.target.at(problem.samples.ordered.log_times)
-
-
-def in_truths_order(cell: Cell, estimates: Estimates) -> Estimates:
-    """A mixture's components are labelled as the true values label them."""
-    if not cell.model.family.relabellings or estimates.values is None:
-        return estimates
-    return estimates.relabelled(cell.model, like=cell.truth.theta)
-
-
 class Scorer:
     def __init__(
-        self, study: Study, cell: Cell, problem: Problem, estimates: Sequence[Estimates]
+        self, study: Study, cell: Cell, draw: Draw, estimates: Sequence[Estimates]
     ) -> None:
-        self._study, self._cell, self._problem = study, cell, problem
+        self._study, self._cell, self._draw = study, cell, draw
         self._scoring = study.scoring(cell)
-        self.estimates = list(estimates)
+        # A mixture's components are labelled as the true values label them.
+        self.estimates = [each.relabelled(cell.model, like=draw.truth.theta) for each in estimates]
+
+    def quantity(self, item: Item) -> Quantity:
+        return item.quantity if item.is_fixed else item.target.at(self._ordered.log_times)
+
+    @property
+    def _ordered(self) -> Samples:
+        return self._draw.block[self._cell.first].ordered
 
     def tally(self) -> Tally:
         """`estimates` then has as failures those whose formula gave no R(t)."""
-        tally = Tally.empty(self._study, self._cell)
-        blank = self._score_reliability(tally)
-        if blank.any():
+        tally, totals = self._scored()
+        if (blank := np.isnan(totals[IMSE][0]) & self._ok).any():
             pairs = zip(self.estimates, blank, strict=True)
             self.estimates = [each.failing(where, Status.NO_CURVE) for each, where in pairs]
-            self._score_reliability(tally)
+            tally, totals = self._scored()
+        for key, _, power, _ in self._scoring.integrals:
+            losses, compared = totals[key][:, None]
+            # The sums of a mean square hold its root.
+            _fill(tally.scores[key], EVERY, losses ** (1 / power), compared)
         tally.outcomes[:] = [np.bincount(e.status, minlength=len(Status)) for e in self.estimates]
         tally.edges[:] = [estimates.on_edge.sum() for estimates in self.estimates]
-        loss = sum(self._score_other(tally, item) for item in self._scoring.items[1:])
-        if LOSS in tally.scores:
-            _fill(tally.scores[LOSS], EVERY, np.sqrt(loss)[None], paired_power=2)
         if self._scoring.sample_measures:
             self._score_samples(tally)
         return tally
 
-    def _runs(self, tally: Tally, item: Item) -> Iterator[tuple[slice, Quantity, Array]]:
-        """The item's rows, a few at a time, with their true values."""
-        whole = quantity_in(self._problem, item)
-        for first in range(0, item.rows, _ROWS_AT_ONCE):
-            rows = slice(first, first + _ROWS_AT_ONCE)
-            quantity = whole.rows(rows)
-            truth = item.true_values[rows] if item.is_fixed else quantity.value(item.truth)
-            if not item.is_fixed:
-                tally.places[item.key][:, rows] = quantity.places.sum(axis=1), truth.sum(axis=1)
-            yield rows, quantity, truth
+    @property
+    def _ok(self) -> Array:
+        return np.array([each.ok for each in self.estimates])
 
-    def _errors(self, estimates: Estimates, quantity: Quantity, truth: Array) -> Array:
-        return estimates.of_target(self._cell.model, quantity, self._study.file.clip) - truth
+    def _scored(self) -> tuple[Tally, dict[str, Array]]:
+        """The sums of every item, and each integral's losses: as they are, and as compared.
 
-    def _score_reliability(self, tally: Tally) -> Array:
-        """Returns where an estimate has no R(t), (estimators, batch)."""
-        item = self._scoring.reliability
-        sums, ok = tally.scores[item.key], np.array([each.ok for each in self.estimates])
-        squared, relative, capped = np.zeros((3, *ok.shape))
-        for rows, quantity, truth in self._runs(tally, item):
-            errors = [self._errors(each, quantity, truth) for each in self.estimates]
-            losses = []
-            for i, own in enumerate(errors):
-                own[:, np.flatnonzero(~ok[i])] = 0.0
-                losses.append(sums.fill(i, rows, own, ok[i]))
-                squared[i] += total(losses[i])
-                relative[i] += total(np.abs(own), 1 / truth)
-            if sums.is_paired:
-                # Unclipped, a few huge errors would hide every difference.
-                bounded = np.fmin(np.stack(losses, axis=1), 1.0)
-                capped += bounded.sum(axis=0)
-                sums.fill_pairs(rows, bounded, ok[None])
-            if self._scoring.losses(item):
-                self._score_losses(
-                    tally, item, rows, np.where(ok, np.stack(errors, 1), np.nan), truth
-                )
-        for i in range(len(ok)):
-            tally.scores[IMSE].fill(i, EVERY, np.sqrt(squared[i, None] / item.rows), ok[i])
-            tally.scores[IAPE].fill(i, EVERY, relative[i, None] / item.rows, ok[i])
-        if sums.is_paired:
-            tally.scores[IMSE].fill_pairs(EVERY, capped[None] / item.rows, ok[None])
-        return np.isnan(squared)
+        Those are (2, estimators, batch), and NaN where an estimate is lacking.
+        """
+        tally, nothing = Tally.empty(self._study, self._cell), np.where(self._ok, 0.0, np.nan)
+        totals = {each.key: np.array([nothing, nothing]) for each in self._scoring.integrals}
+        for item in self._scoring.items:
+            whole = self.quantity(item)
+            for first in range(0, item.rows, _ROWS_AT_ONCE):
+                rows = slice(first, first + _ROWS_AT_ONCE)
+                self._score(tally, totals, item, rows, whole.rows(rows))
+        return tally, totals
 
-    def _score_other(self, tally: Tally, item: Item) -> Array | float:
-        """Returns the item's part in the loss, (estimators, batch)."""
-        sums, loss = tally.scores[item.key], 0.0
-        for rows, quantity, truth in self._runs(tally, item):
-            errors = np.full(
-                (len(quantity), len(self.estimates), self._problem.samples.count), np.nan
-            )
-            for i, estimates in enumerate(self.estimates):
-                if estimates.values is not None:
-                    own = self._errors(estimates, quantity, truth)
-                    errors[:, i] = np.where(estimates.ok & np.isfinite(own), own, np.nan)
-            if self._scoring.is_judged(item):
-                relative = errors / item.judging_scales(truth)[:, None]
-                loss = loss + (relative**2).sum(axis=0) / item.rows
-            errors /= item.units[rows, None]
-            self._score_losses(tally, item, rows, errors, truth / item.units[rows])
-            _fill(sums, rows, errors, paired_power=2)
-        return loss
-
-    def _score_losses(
-        self, tally: Tally, item: Item, rows: slice, errors: Array, truth: Array
+    def _score(
+        self, tally: Tally, totals: dict[str, Array], item: Item, rows: slice, quantity: Quantity
     ) -> None:
+        truth = item.true_values[rows] if item.is_fixed else quantity.value(self._draw.truth)
+        if not item.is_fixed:
+            tally.places[item.key][:, rows] = quantity.places.sum(axis=1), truth.sum(axis=1)
+        sums, units = tally.scores[item.key], item.units[rows]
+        integrals = [each for each in self._scoring.integrals if item in each.items]
+        scales = {True: units / item.relative_to(truth), False: units} if integrals else {}
+        errors, defined, compared = [], [], []
+        for i in range(len(self.estimates)):
+            own, is_defined = self._errors(i, quantity, truth, units)
+            squares = sums.fill(i, rows, own, is_defined)
+            # Unclipped, a few huge errors in R would hide every difference between methods.
+            is_capped = item.target.is_reliability and not self._study.file.clip
+            capped = np.fmin(squares, 1.0) if is_capped else squares
+            for key, _, power, is_relative in integrals:
+                weights = np.abs(scales[is_relative]) ** power / item.rows
+                loss = total(squares if power == 2 else np.abs(own), weights)
+                lacking = np.where(is_defined.all(axis=0), 0.0, np.nan)
+                totals[key][0, i] += loss + lacking
+                totals[key][1, i] += loss if capped is squares else total(capped, weights)
+            errors.append(own)
+            defined.append(is_defined)
+            compared.append(capped)
+        if sums.is_paired:
+            sums.fill_pairs(rows, np.stack(compared, 1), np.stack(np.broadcast_arrays(*defined), 1))
         for key, measure in self._scoring.losses(item).items():
-            _fill(tally.scores[key], rows, measure.loss(errors, truth[:, None]), paired_power=1)
+            each = [np.where(*pair, np.nan) for pair in zip(defined, errors, strict=True)]
+            losses = measure.loss(np.stack(each, axis=1), (truth / units)[:, None])
+            _fill(tally.scores[key], rows, losses, losses)
+
+    def _errors(
+        self, i: int, quantity: Quantity, truth: Array, units: Array
+    ) -> tuple[Array, Array]:
+        """Those of estimator i in the given units, with 0 where there is none; and where there is.
+
+        The second has one row if it is the same in all.
+        """
+        estimates, estimator = self.estimates[i], list(self._study.estimators.values())[i]
+        if not estimator.serves(quantity.target):
+            return np.zeros((len(quantity), len(estimates.ok))), np.zeros_like(estimates.ok)[None]
+        errors = estimates.of_target(self._cell.model, quantity, self._study.file.clip) - truth
+        if (units != 1).any():
+            errors /= units
+        errors[:, np.flatnonzero(~estimates.ok)] = 0.0
+        if np.isfinite(errors.sum()):
+            return errors, estimates.ok[None]
+        # An unclipped R that overflows has an error, though an infinite one.
+        is_lacking = np.isnan(errors) if quantity.target.is_reliability else ~np.isfinite(errors)
+        return np.where(is_lacking, 0.0, errors), estimates.ok & ~is_lacking
 
     def _score_samples(self, tally: Tally) -> None:
-        ordered = self._problem.samples.ordered
-        quantity = RELIABILITY.at(ordered.log_times)
-        truth, measures = quantity.value(self._cell.truth), self._scoring.sample_measures
+        ordered, measures = self._ordered, self._scoring.sample_measures
+        quantity = self._scoring.reliability.target.at(ordered.log_times)
+        truth = quantity.value(self._draw.truth)
         losses = np.empty((len(measures), 1, len(self.estimates), ordered.count))
-        for i, estimates in enumerate(self.estimates):
-            errors = np.where(estimates.ok, self._errors(estimates, quantity, truth), np.nan)
+        for i in range(len(self.estimates)):
+            errors, is_defined = self._errors(i, quantity, truth, np.ones(1))
+            errors = np.where(is_defined, errors, np.nan)
             losses[:, 0, i] = [measure.loss(errors, ordered) for measure in measures]
         for measure, own in zip(measures, losses, strict=True):
-            _fill(tally.scores[measure.name], EVERY, own, paired_power=1)
+            _fill(tally.scores[measure.name], EVERY, own, own)
 
 
-def _fill(sums: Sums, rows: slice, values: Array, paired_power: int) -> None:
-    """From values, (rows, estimators, batch), that are not finite where there is none."""
-    defined = np.isfinite(values)
+def _fill(sums: Sums, rows: slice, values: Array, compared: Array) -> None:
+    """From values, (rows, estimators, batch), that are NaN where there is none.
+
+    Pairs of estimators are set against each other by the losses `compared`.
+    """
+    defined = ~np.isnan(values)
     values = np.where(defined, values, 0.0)
     for i in range(values.shape[1]):
         sums.fill(i, rows, values[:, i], defined[:, i])
     if sums.is_paired:
-        sums.fill_pairs(rows, values**paired_power, defined)
+        sums.fill_pairs(rows, np.where(defined, compared, 0.0), defined)

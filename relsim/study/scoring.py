@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from relsim.distributions.model import Distribution
-from relsim.estimators.estimator import Estimator
+from relsim.distributions.model import Populations
 from relsim.measures.errors import MeanAbsolute
 from relsim.measures.measure import MeanLoss, Measure, PointMeasure, SampleMeasure
 from relsim.measures.ranks import RankSum
 from relsim.numerics.arrays import Array
+from relsim.targets.parameters import OfParameter
 from relsim.targets.target import Quantity, Target
 
 #: The sums of each replication's integrated errors, and of the loss that `judge_by` names.
@@ -20,20 +21,19 @@ IMSE, IAPE, LOSS = "imse", "iape", "loss"
 BY_RELIABILITY, BY_PARAMETERS = "reliability", "parameters"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Item:
-    """One target of a cell, and the table that its rows go to."""
+    """One target of a cell, with its points and its true values."""
 
-    table: str
     target: Target
-    truth: Distribution
+    truth: Populations
     #: (times, 1), or None if each sample is scored at its own values.
     log_times: Array | None
     time_count: int
 
     @property
     def key(self) -> str:
-        return f"{self.table}: {self.target.name}"
+        return f"{self.target.type}: {self.target.name}"
 
     @property
     def is_fixed(self) -> bool:
@@ -58,38 +58,35 @@ class Item:
     @cached_property
     def units(self) -> Array:
         """Errors are summed in these, (rows, 1), so that their sixth powers stay in range."""
-        if self.table == "reliability" or not self.is_fixed:
-            return np.ones((self.rows, 1))
-        is_positive = self.true_values > 0
-        if self.table == "parameters":
-            is_positive &= self.truth.family.parameter(self.target.name).low == 0
-        return np.where(is_positive, self.true_values, 1.0)
+        return (
+            self.target.error_units(self.true_values) if self.is_fixed else np.ones((self.rows, 1))
+        )
 
-    def suits(self, estimator: Estimator) -> bool:
-        return self.table == "reliability" or estimator.has_parameters
+    def relative_to(self, truth: Array) -> Array:
+        """What an error is divided by to make it relative: the truth, unless that can be 0."""
+        return np.where(self.target.can_be_zero(self.truth.model) | (truth == 0), 1.0, truth)
 
-    def judging_scales(self, truth: Array) -> Array:
-        """What an error is divided by in the loss: the truth, unless that can be 0."""
-        family, name = self.truth.family, self.target.name
-        can_be_zero = not self.target.has_unit_free_link
-        if self.table == "parameters":
-            is_location = not family.edge_is_usual and any(
-                end.parameter == name and not end.side for end in family.moving_ends({})
-            )
-            can_be_zero = (
-                is_location or family.parameter(name).low < 0 <= family.parameter(name).high
-            )
-        return np.where(can_be_zero | (truth == 0), 1.0, truth)
+
+class Integral(NamedTuple):
+    """A replication's loss: Σ over the items of the mean of |error|^power over the rows."""
+
+    key: str
+    items: list[Item]
+    power: int
+    #: Whether each error is divided by its true value.
+    is_relative: bool
 
 
 @dataclass(frozen=True)
 class Scoring:
+    #: R(t), then the parameters, then the study's targets.
     items: tuple[Item, ...]
     measures: tuple[Measure, ...]
     judge_by: str
 
-    def __getitem__(self, table: str) -> list[Item]:
-        return [item for item in self.items if item.table == table]
+    @cached_property
+    def parameters(self) -> list[Item]:
+        return [item for item in self.items if isinstance(item.target, OfParameter)]
 
     @property
     def reliability(self) -> Item:
@@ -100,21 +97,29 @@ class Scoring:
         """The sums whose mean square decides the ranks and verdicts."""
         return IMSE if self.judge_by == BY_RELIABILITY else LOSS
 
-    def is_judged(self, item: Item) -> bool:
-        """Whether it is part of the loss."""
-        if item.table == "targets":
-            return item.target.name == self.judge_by
-        return item.table == "parameters" and self.judge_by in (BY_PARAMETERS, item.target.name)
+    @cached_property
+    def judged(self) -> list[Item]:
+        """The items whose errors decide the verdicts."""
+        if self.judge_by == BY_PARAMETERS:
+            return self.parameters
+        return [item for item in self.items if item.target.name == self.judge_by][:1]
+
+    @cached_property
+    def integrals(self) -> list[Integral]:
+        reliability = [self.reliability]
+        found = [Integral(IMSE, reliability, 2, False), Integral(IAPE, reliability, 1, True)]
+        return found + [Integral(LOSS, self.judged, 2, True)] * (self.verdict_key == LOSS)
 
     def has_verdicts(self, item: Item) -> bool:
-        return item.table != "parameters" or any(map(self.is_judged, self["parameters"]))
+        """Parameters have them only if some parameter is judged."""
+        return item not in self.parameters or self.judged[0] in self.parameters
 
     @property
     def rank_sum(self) -> RankSum | None:
         return next((m for m in self.measures if isinstance(m, RankSum)), None)
 
     def is_ranked(self, item: Item) -> bool:
-        return item.table == "parameters" and self.rank_sum is not None
+        return self.rank_sum is not None and item in self.parameters
 
     @property
     def point_measures(self) -> list[PointMeasure]:

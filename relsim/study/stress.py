@@ -2,30 +2,29 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from relsim.base.errors import KeyedError, under
-from relsim.base.spec import Many, Spec, as_list
-from relsim.base.text import fold, match, quote
+from relsim.base.errors import KeyedError, KeyPath, under
+from relsim.base.spec import Many, Names, Spec
+from relsim.base.text import fold, quote
 from relsim.designs.design import Size
-from relsim.designs.joint import Several
-from relsim.distributions.joint import Joint
+from relsim.distributions.model import Model
 from relsim.distributions.registry import parse_family
+from relsim.distributions.shortcuts import Theta
 from relsim.study.population import (
-    TOO_MANY_CELLS,
     Population,
     parse_cases,
     parse_design_keys,
     parse_known,
 )
+from relsim.study.sampling import Sampling, paired, parse_shared
 from relsim.study.schema import MAX_CELLS
-from relsim.targets.stress import StressStrength
+from relsim.targets.stress_strength import STRENGTH, STRESS, StressStrength
 
 _PREFIX = "stress_"
-Names = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 
 
 class StressKeys(Spec):
@@ -44,66 +43,15 @@ class StressKeys(Spec):
     )
 
 
-@dataclass(frozen=True)
-class Stress:
-    #: Its cases have a stand-in for each shared value.
-    own: Population
-    shared: tuple[str, ...]
-    systems: tuple[StressStrength, ...]
-
-    def joined(self, strength: Population) -> Population:
-        """Every case of the strength with every case of the stress."""
-        family = self.own.family
-        names = [name if name in self.shared else _PREFIX + name for name in family.names]
-        kept = [i for i, name in enumerate(family.names) if name not in self.shared]
-        pairs = itertools.product(strength.cases.items(), self.own.cases)
-        cases = {(*first, *(second[i] for i in kept)): entry for (first, entry), second in pairs}
-        known = (*strength.known, *(_PREFIX + name for name in self.own.known))
-        designs = _paired(strength, self.own)
-        joint = Joint([(strength.family, strength.family.names), (family, names)])
-        return Population(joint, cases, known, list(designs))
-
-    def declaration(self) -> dict[str, Any]:
-        own = self.own.declaration()
-        cases = [
-            {n: v for n, v in case.items() if n not in self.shared} for case in own["parameters"]
-        ]
-        systems = [system.options() for system in self.systems]
-        return own | {"parameters": cases, "shared": list(self.shared), "system": systems}
-
-
-def _paired(strength: Population, stress: Population) -> list[Several]:
-    first, second = strength.designs, stress.designs
-    if len(first) != len(second) and 1 not in (len(first), len(second)):
-        raise KeyedError(
-            f"the strength has {len(first)} designs and the stress {len(second)}, but they are "
-            "paired in order; give each as many, or give one of them a single design"
-        )
-    count = max(len(first), len(second))
-    if count * len(strength.cases) * len(stress.cases) > MAX_CELLS:
-        raise KeyedError(TOO_MANY_CELLS)
-    pairs = [
-        Several(designs=(first[i % len(first)], second[i % len(second)])) for i in range(count)
-    ]
-    if len({pair.label for pair in pairs}) < count:
-        raise KeyedError("a pair of designs is listed twice; keep one")
-    return pairs
-
-
-def parse_stress(given: Any, strength: Population) -> Stress:
+def parse_stress(given: Any, strength: Population) -> Sampling:
+    """Every case of the strength goes with every case of the stress."""
     keys = StressKeys.parse(given)
     with under("distribution"):
         family = strength.family if keys.distribution is None else parse_family(keys.distribution)
     if taken := {_PREFIX + name for name in family.names} & set(strength.family.names):
         raise KeyedError(f"the strength has a parameter {min(taken)} too; rename that one")
     with under("shared"):
-        common = [name for name in family.names if name in strength.family.names]
-        if keys.shared and not common:
-            raise KeyedError("the two families have no parameter of the same name")
-        shared = tuple(dict.fromkeys(match(name, common, "parameter") for name in keys.shared))
-        for name in shared:
-            if family.parameter(name).domain != strength.family.parameter(name).domain:
-                raise KeyedError(f"{name} has another domain in each family, so it cannot be one")
+        shared = parse_shared(keys.shared, [strength.family, family])
     first = dict(zip(strength.family.names, next(iter(strength.cases)), strict=True))
     with under("parameters"):
         entries = [_with_shared(e, {name: first[name] for name in shared}) for e in keys.parameters]
@@ -119,7 +67,31 @@ def parse_stress(given: Any, strength: Population) -> Stress:
         )
     with under("system"):
         systems = tuple(dict.fromkeys(map(StressStrength.parse, keys.system)))
-    return Stress(own, shared, systems)
+    return _joined(strength, own, shared, systems)
+
+
+def _joined(
+    strength: Population,
+    stress: Population,
+    shared: tuple[str, ...],
+    systems: tuple[StressStrength, ...],
+) -> Sampling:
+    """The cases of the stress have a stand-in for each shared value."""
+    family, designs = stress.family, {STRENGTH: strength.designs, STRESS: stress.designs}
+    plans = paired(designs, len(strength.cases) * len(stress.cases))
+    names = [name if name in shared else _PREFIX + name for name in family.names]
+    named = {STRENGTH: (strength.family, strength.family.names), STRESS: (family, names)}
+    kept = [i for i, name in enumerate(family.names) if name not in shared]
+    cases: dict[Theta, list[KeyPath]] = {
+        (*first, *(second[i] for i in kept)): [("parameters", entry), ("stress", "parameters")]
+        for (first, entry), second in itertools.product(strength.cases.items(), stress.cases)
+    }
+    known = (*strength.known, *(_PREFIX + name for name in stress.known))
+    own = stress.declaration()
+    own["parameters"] = [{n: v for n, v in c.items() if n not in shared} for c in own["parameters"]]
+    own |= {"shared": list(shared), "system": [system.options() for system in systems]}
+    declaration = strength.declaration() | {"stress": own}
+    return Sampling(Model.of_samples(named), (0, 1), cases, known, plans, declaration, systems)
 
 
 def _with_shared(entry: Any, shared: dict[str, float]) -> Any:

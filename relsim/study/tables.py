@@ -1,5 +1,6 @@
 """From the sums of every cell to the tidy tables."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from relsim.base.provenance import provenance
 from relsim.base.table import Row, Table, compact, finite
+from relsim.designs.plan import Plan
 from relsim.designs.simple import SimpleRandom
 from relsim.study.cautions import study_warnings
 from relsim.study.plan import Study
@@ -25,35 +27,53 @@ def tabulate(study: Study, tallies: Sequence[Tally], diagnostics: bool = False) 
             rows["intervals"] += map(compact, own.intervals())
             for name in ("reliability", "parameters", "targets"):
                 rows[name] += map(compact, own.table(name))
-        rows["summary"] = _with_efficiency(study, rows["summary"], "imse", after="iape_mcse")
-        rows["parameters"] = _with_efficiency(study, rows["parameters"], "mse")
-        warnings = study_warnings(study, tallies)
+        baselines = _baselines(study)
+        # Released columns keep their places.
+        after = "iape_mcse" if study.sampling.model.is_single else ""
+        rows["summary"] = _with_efficiency(baselines, rows["summary"], "imse", after)
+        for name in ("parameters", "targets"):
+            rows[name] = _with_efficiency(baselines, rows[name], "mse")
+        warnings = list(map(str, study_warnings(study, tallies)))
     # A study of methods without parameters still writes the heading of that table.
     headings = {"parameters": [*key_columns(rows["summary"][0]), "parameter", *SCORES]}
     tables = {name: Table(rows[name], headings.get(name, ())) for name in TABLES}
     return StudyResults(study.declaration(), provenance() | study.plugins, warnings, **tables)
 
 
-def _with_efficiency(study: Study, rows: list[Row], error: str, after: str = "") -> list[Row]:
+def _baselines(study: Study) -> dict[str, str]:
+    """For each plan with ranked sets, the plan that has simple random samples in their place."""
+    labels = {cell.plan: cell.label for cell in study.first_case}
+    found = {}
+    for plan, label in labels.items():
+        simple = Plan(tuple(SimpleRandom(n=d.size) if d.sets[0] else d for d in plan))
+        if simple != plan and simple in labels:
+            found[label] = labels[simple]
+    return found
+
+
+def _with_efficiency(
+    baselines: dict[str, str], rows: list[Row], error: str, after: str = ""
+) -> list[Row]:
     """The error under simple random sampling over that under ranked sets of the same n."""
-    simple = {design.label for design in study.designs if isinstance(design, SimpleRandom)}
+    if not baselines:
+        return rows
+    # The rows of every cell of a case come in the same order.
+    by_cell: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
+    places = []
+    for row in rows:
+        what = row["case"], row["estimator"], row.get("parameter"), row.get("target")
+        places.append((what, len(by_cell[row["design"], what])))
+        by_cell[row["design"], what].append(row)
 
-    def peer(row: Row) -> Any:
-        return row["case"], row["n"], row["estimator"], row.get("parameter")
-
-    def extended(row: Row) -> Row:
+    def extended(row: Row, what: tuple[Any, ...], place: int) -> Row:
         added: Row = {"efficiency": None, "efficiency_mcse": None}
-        base = baselines.get(peer(row)) if row["m"] else None
+        base = by_cell[simple, what][place] if (simple := baselines.get(row["design"])) else None
         if base and base[f"{error}_mcse"] and row[f"{error}_mcse"]:
             # Cells have independent streams, so their relative errors add in quadrature.
             share = np.hypot(*(each[f"{error}_mcse"] / each[error] for each in (base, row)))
             ratio = base[error] / row[error]
             added = {"efficiency": finite(ratio), "efficiency_mcse": finite(ratio * share)}
-        # Released columns keep their places.
         before = list(row)[: list(row).index(after) + 1] if after else row
         return compact({column: row[column] for column in before} | added | row)
 
-    baselines = {peer(row): row for row in rows if row["design"] in simple}
-    if not any(row["m"] and peer(row) in baselines for row in rows):
-        return rows
-    return [extended(row) for row in rows]
+    return [extended(row, *place) for row, place in zip(rows, places, strict=True)]

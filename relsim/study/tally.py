@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relsim.estimators.estimator import Status
+from relsim.estimators.status import Status
 from relsim.numerics.arrays import Array
 from relsim.numerics.sums import Sums
 from relsim.study.plan import Cell, Study

@@ -26,6 +26,8 @@ class Task:
     cell: int
     first: int
     count: int
+    #: The replications of the first piece that are done already.
+    skip: int = 0
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def run_task(study: Parcel, task: Task) -> tuple[list[Tally], float]:
     """
     simulator = _simulator(study, task.cell)
     started = time.perf_counter()
-    tallies = [simulator.run(task.first + piece) for piece in range(task.count)]
+    tallies = [simulator.run(task.first + i, skip=0 if i else task.skip) for i in range(task.count)]
     return tallies, (time.perf_counter() - started) / task.count
 
 

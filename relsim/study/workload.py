@@ -27,18 +27,18 @@ class Workload:
 
 def _refits(study: Study, cell: Cell, estimator: Estimator) -> int:
     """Of resamples and of deleted samples, for one replication."""
-    own = estimator.refits(cell.design) if isinstance(estimator, Wrapper) else 0
+    own = estimator.refits(cell.plan) if isinstance(estimator, Wrapper) else 0
     draws = any(kind.draws for kind in study.kinds_for(cell, estimator))
     return own + (study.file.intervals.resamples * (1 + own) if draws else 0)
 
 
 def workload(study: Study) -> Workload:
     each, estimators = study.max_replications, study.estimators.values()
-    cells, cases = study.cells[: len(study.designs)], len(study.cases)
+    cells, cases = study.first_case, len(study.cases)
     priors = {e.prior_key for e in estimators if isinstance(e, Bayes) and not e.approximation}
     return Workload(
         estimates=each * len(study.cells) * len(estimators),
-        lifetimes=each * cases * sum(cell.design.rows for cell in cells),
+        lifetimes=each * cases * sum(cell.plan.rows for cell in cells),
         refits=each * cases * sum(_refits(study, cell, e) for cell in cells for e in estimators),
         posteriors=each * len(study.cells) * len(priors),
     )
@@ -47,14 +47,14 @@ def workload(study: Study) -> Workload:
 def _values(study: Study, cell: Cell) -> int:
     """Fitted in one replication."""
     costs = (
-        e.fits_per_sample(cell.design) + _refits(study, cell, e) for e in study.estimators.values()
+        e.fits_per_sample(cell.plan) + _refits(study, cell, e) for e in study.estimators.values()
     )
-    return cell.design.rows * sum(costs)
+    return cell.plan.rows * sum(costs)
 
 
 def seconds_on_one_core(study: Study) -> float | None:
     """From trials of a few designs, scaled by the values fitted. None if a trial would be long."""
-    cells = sorted(study.cells[: len(study.designs)], key=lambda cell: _values(study, cell))
+    cells = sorted(study.first_case, key=lambda cell: _values(study, cell))
     tried = [cells[i] for i in dict.fromkeys([len(cells) // 2, 0, len(cells) - 1])]
     rates, deadline = {}, time.monotonic() + _TRIAL_SECONDS
     keep_freed_memory()

@@ -10,9 +10,9 @@ from pydantic import Field, PrivateAttr
 
 from relsim.base.errors import KeyedError, under
 from relsim.base.spec import Label
-from relsim.distributions.family import Family
-from relsim.distributions.model import Distribution
+from relsim.distributions.model import Model, Populations
 from relsim.distributions.parameter import Parameter
+from relsim.distributions.space import START
 from relsim.expressions.parser import parse
 from relsim.numerics.arrays import Array, Value
 from relsim.targets.target import Target
@@ -34,14 +34,27 @@ class OfParameter(Target):
     def has_unit_free_link(self) -> bool:
         return self.parameter.domain != "real"
 
-    def linked(self, fitted: Distribution, points: Array) -> Value:
-        return self.parameter.coordinate(fitted[self.name])
+    def linked(self, fitted: Populations, points: Array) -> Value:
+        return self.parameter.coordinate(fitted.parameter(self.name))
 
     def unlink(self, linked: Value) -> Value:
         return self.parameter.value(linked)
 
-    def value(self, fitted: Distribution, points: Array) -> Value:
-        return fitted[self.name]
+    def value(self, fitted: Populations, points: Array) -> Value:
+        return fitted.parameter(self.name)
+
+    def error_units(self, truth: Array) -> Array:
+        return super().error_units(truth) if self.parameter.low == 0 else np.ones_like(truth)
+
+    def can_be_zero(self, model: Model) -> bool:
+        """A real parameter can, and so can a location."""
+        locations = [
+            model.names_in(sample)[end.parameter]
+            for sample, family in enumerate(model.families)
+            for end in family.moving_ends({})
+            if end.side == START and not family.edge_is_usual
+        ]
+        return self.name in locations or self.parameter.low < 0 <= self.parameter.high
 
 
 class FormulaTarget(Target):
@@ -51,7 +64,7 @@ class FormulaTarget(Target):
     of_parameters: ClassVar[bool] = True
 
     label: Label = Field(description="What the tables call it.")
-    formula: str = Field(description="In the parameters, such as 1/scale.")
+    formula: str = Field(description="In the parameters, such as 1/scale or x.scale/y.scale.")
 
     _evaluate: Callable[..., Value] = PrivateAttr()
     _is_positive: bool = PrivateAttr(False)
@@ -64,22 +77,23 @@ class FormulaTarget(Target):
     def has_unit_free_link(self) -> bool:
         return self._is_positive
 
-    def bound_to(self, family: Family) -> Self:
+    def bound_to(self, model: Model, first: int) -> Self:
         from relsim.expressions.compiling import compiled  # loads SymPy
 
         with under("formula"):
-            tree = parse(self.formula, family.names).tree
-            if not tree.names & set(family.names):
+            names = {name: name for name in model.names} | model.qualified_names
+            tree = parse(self.formula, list(names)).tree.renamed(names)
+            if not tree.names & set(model.names):
                 raise KeyedError("it has no parameter in it; write a function such as 1/scale")
             bound = self.model_copy()
-            signs = {p.name: p.low >= 0 for p in family.parameters}
+            signs = {p.name: p.low >= 0 for p in model.parameters}
             bound._evaluate, bound._is_positive = compiled(tree, signs)
         return bound
 
-    def value(self, fitted: Distribution, points: Array) -> Value:
+    def value(self, fitted: Populations, points: Array) -> Value:
         return self._evaluate(*fitted.theta)
 
-    def linked(self, fitted: Distribution, points: Array) -> Value:
+    def linked(self, fitted: Populations, points: Array) -> Value:
         value = self.value(fitted, points)
         return np.log(value) if self._is_positive else value
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
+from pydantic import PrivateAttr
 
 from relsim.base.spec import Spec
-from relsim.distributions.family import Family
-from relsim.distributions.model import Distribution
+from relsim.distributions.distribution import Distribution
+from relsim.distributions.model import Model, Populations
+from relsim.distributions.systems import Component, Life
 from relsim.numerics.arrays import Array, Index, Value, pick
 
 #: The points of a target that is a single number.
@@ -32,19 +33,36 @@ class Target(Spec):
     of_parameters: ClassVar[bool] = False
     #: Whether it is infinite when the mean is.
     needs_mean: ClassVar[bool] = False
-    #: About how many values are worked out for one of its own, which bounds the memory used.
-    cost: ClassVar[int] = 1
+    #: Whether it is a value of R. That always has a limit, and its error is at most 1.
+    is_reliability: ClassVar[bool] = False
+
+    @property
+    def cost(self) -> int:
+        """About how many values are worked out for one of its own, which bounds the memory used."""
+        return 1
 
     @abstractmethod
-    def linked(self, fitted: Distribution, points: Array) -> Value:
+    def linked(self, fitted: Populations, points: Array) -> Value:
         """`points` is (rows, 1) or (rows, batch), and the parameters are (batch,) or jets."""
 
     def unlink(self, linked: Value) -> Value:
         """It must be monotone."""
         return np.exp(linked)
 
-    def value(self, fitted: Distribution, points: Array) -> Value:
+    def value(self, fitted: Populations, points: Array) -> Value:
         return self.unlink(self.linked(fitted, points))
+
+    def unclipped(self, fitted: Populations, points: Array) -> Value:
+        """The value by the family's formula, even outside its support (`clip: false`)."""
+        return self.value(fitted, points)
+
+    def error_units(self, truth: Array) -> Array:
+        """Errors are summed in these, so that their sixth powers stay in range."""
+        return np.where(truth > 0, truth, 1.0)
+
+    def can_be_zero(self, model: Model) -> bool:
+        """Whether 0 is a value like any other, so that a relative error means nothing."""
+        return not self.has_unit_free_link
 
     @property
     def name(self) -> str:
@@ -55,8 +73,11 @@ class Target(Spec):
         """True of a logarithm, on which a step of 1 means the same in any unit."""
         return True
 
-    def bound_to(self, family: Family) -> Target:
-        """The target as it applies to this family. Raises `KeyedError` if it does not."""
+    def bound_to(self, model: Model, first: int) -> Self:
+        """The target as it applies to this model. Raises `KeyedError` if it does not.
+
+        `first` is the sample that the study lists first.
+        """
         return self
 
     def at(self, log_times: Array) -> Quantity:
@@ -67,17 +88,33 @@ class Target(Spec):
         return {"type": self.type, **self.options()}
 
 
+class LifeTarget(Target):
+    """A function of the distribution of one life: a sample's, or a system's."""
+
+    _life: Life = PrivateAttr(Component())
+
+    @property
+    def subject(self) -> Life:
+        return self._life
+
+    def of(self, life: Life) -> Self:
+        other = self.model_copy()
+        other._life = life
+        return other
+
+    def bound_to(self, model: Model, first: int) -> Self:
+        return self.of(Component(first))
+
+    def distribution(self, fitted: Populations) -> Distribution:
+        return self._life.distribution(fitted)
+
+
 @dataclass(frozen=True)
 class Quantity:
     """A target with its points. All that it returns has a row for each point."""
 
     target: Target
     points: Array
-    #: For a joint family: the distribution that it is a target of, if not the first part.
-    view: Callable[[Distribution], Distribution] | None = None
-
-    def seen(self, fitted: Distribution) -> Distribution:
-        return self.view(fitted) if self.view else fitted
 
     def __len__(self) -> int:
         return len(self.points)
@@ -87,11 +124,14 @@ class Quantity:
         """The points as tables show them: t, p or NaN."""
         return np.exp(self.points) if self.target.is_timed else self.points
 
-    def value(self, fitted: Distribution) -> Value:
-        return self._filled(self.target.value(self.seen(fitted), self.points))
+    def value(self, fitted: Populations) -> Value:
+        return self._filled(self.target.value(fitted, self.points))
 
-    def linked(self, fitted: Distribution) -> Value:
-        return self._filled(self.target.linked(self.seen(fitted), self.points))
+    def unclipped(self, fitted: Populations) -> Value:
+        return self._filled(self.target.unclipped(fitted, self.points))
+
+    def linked(self, fitted: Populations) -> Value:
+        return self._filled(self.target.linked(fitted, self.points))
 
     def ends(self, linked: Array) -> Array:
         """(2, rows, batch) bounds from the unbounded scale, with the lower first."""

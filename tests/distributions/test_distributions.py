@@ -85,7 +85,7 @@ def test_declared_structure_is_true(name, known):
 def test_likelihood_shortcuts_equal_the_general_route(name, known, design):
     block = problem(name, design, 40, known)
     criterion = replace(MLE.criterion, shortcut=lambda *_: None)
-    quick, general = solve(block, "mle"), search(criterion, block.model, block.samples, Scout())
+    quick, general = solve(block, "mle"), search(criterion, block.model, block.block, Scout())
     assert quick.ok.any()
     assert general.exists[quick.ok].all()
     expected = general.values[:, quick.ok]

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import relsim
-from relsim.distributions.model import Distribution
+from relsim.distributions.distribution import Distribution
 from relsim.distributions.registry import parse_family
+from relsim.estimators.problem import Problem
 
 pytestmark = pytest.mark.usefixtures("quiet_numpy")
 
@@ -72,7 +73,7 @@ def test_density_sampler_and_mle_are_derived_from_the_cdf(name):
     block = problem(given, 400, 20, theta=theta)
     fitted = solve(block, "mle")
     assert fitted.ok.all()
-    reached = block.model.with_values(fitted.values).at(block.samples.log_times).log_density
+    reached = block.model.with_values(fitted.values).single.at(block.samples.log_times).log_density
     assert np.all(reached.sum(axis=0) >= reference.logpdf(columns(block)).sum(axis=1))
 
 
@@ -82,7 +83,7 @@ def test_density_sampler_and_mle_are_derived_from_the_cdf(name):
 def test_starts_come_from_the_data_whatever_the_units(text, shape, unit):
     built_in = problem("weibull", 30, 50, theta=(shape, unit))
     model = problem(formula(f"1-exp(-{text})", a=P, b=P), 2, 1, theta=(1, 1)).model
-    fitted = solve(type(built_in)(model, built_in.design, built_in.samples, (1,)), "mle")
+    fitted = solve(Problem.of(model, built_in.design, built_in.samples, (1,)), "mle")
     assert fitted.ok.all()
     assert not fitted.on_edge.any()
     np.testing.assert_allclose(fitted.values[0], solve(built_in, "mle").values[0], rtol=1e-5)

@@ -7,8 +7,8 @@ from named_laws import LAWS
 from scipy import optimize, special
 
 import relsim
+from relsim.distributions.distribution import Distribution
 from relsim.distributions.formulas.named import NAMED_FORMULAS
-from relsim.distributions.model import Distribution
 from relsim.distributions.registry import parse_family
 
 pytestmark = pytest.mark.usefixtures("quiet_numpy")

@@ -4,8 +4,8 @@ from helpers import columns, problem, solve, study
 from scipy import integrate, special
 
 import relsim
-from relsim.estimators.estimator import Status
 from relsim.estimators.registry import parse_estimator
+from relsim.estimators.status import Status
 
 pytestmark = pytest.mark.usefixtures("quiet_numpy")
 LOSSES = [{}, {"loss": "linex", "c": 2}, {"loss": "linex", "c": -1}, {"loss": "entropy", "q": 0.5}]
@@ -29,7 +29,9 @@ def test_the_conjugate_form_equals_quadrature(design, prior, loss):
     assert closed.ok.all()
     assert general.ok.all()
     np.testing.assert_allclose(closed.values, general.values, rtol=1e-5)
-    np.testing.assert_allclose(closed.direct(log_t), general.direct(log_t), rtol=1e-5)
+    np.testing.assert_allclose(
+        closed.reliability(block.model, log_t), general.reliability(block.model, log_t), rtol=1e-5
+    )
 
 
 @pytest.mark.parametrize("loss", LOSSES, ids=str)
@@ -68,7 +70,9 @@ def test_pareto_matches_its_exact_posterior():
     s = np.log(x / first[:, None]).sum(axis=1)
     np.testing.assert_allclose(estimates.values[0], 11 / s, rtol=1e-3)
     exact = 12 / 13 * (1 + np.log(3 / first) / s) ** -11
-    np.testing.assert_allclose(estimates.direct(np.log([[3.0]]))[0], exact, rtol=1e-3)
+    np.testing.assert_allclose(
+        estimates.reliability(block.model, np.log([[3.0]]))[0], exact, rtol=1e-3
+    )
 
 
 def test_three_parameters_match_a_dense_grid():
@@ -89,7 +93,7 @@ def test_without_failures_only_a_proper_prior_gives_an_estimate():
     proper = solve(block, {"method": "bayes", "prior": {"scale": {"shape": 3, "rate": 2}}})
     mean = integrate.quad(lambda s: np.exp(-1 / s) * 4 * s**2 * np.exp(-2 * s), 0, np.inf)[0]
     assert proper.values[0, 0] == pytest.approx(1.5, rel=1e-6)
-    assert proper.direct(np.zeros((1, 1)))[0, 0] == pytest.approx(mean, rel=1e-6)
+    assert proper.reliability(block.model, np.zeros((1, 1)))[0, 0] == pytest.approx(mean, rel=1e-6)
 
 
 def test_heavy_censoring_matches_the_exact_weibull_posterior():
@@ -97,7 +101,7 @@ def test_heavy_censoring_matches_the_exact_weibull_posterior():
     block = problem("weibull", {"type": "type2", "n": 100, "failures": 5}, 20)
     estimates, units = solve(block, "bayes"), block.samples.units
     assert estimates.ok.all()
-    k, found = np.geomspace(1e-3, 60, 4000), estimates.direct(np.log([[0.4]]))[0]
+    k, found = np.geomspace(1e-3, 60, 4000), estimates.reliability(block.model, np.log([[0.4]]))[0]
     for j, x in enumerate(columns(block)):
         s = (units * (x[:, None] / 0.4) ** k).sum(axis=0)
         weights = np.exp(4 * np.log(k) + k * np.log(x / 0.4).sum() - 5 * np.log(s))

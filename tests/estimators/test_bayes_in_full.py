@@ -6,8 +6,8 @@ from helpers import columns, problem, solve
 from scipy import integrate, stats
 
 from relsim import InputError
-from relsim.estimators.estimator import Status
 from relsim.estimators.registry import parse_estimator
+from relsim.estimators.status import Status
 from relsim.targets.curves import Hazard
 
 pytestmark = pytest.mark.usefixtures("quiet_numpy")
@@ -50,7 +50,9 @@ def test_each_loss_in_closed_form_and_by_quadrature(options, exact):
     assert closed.values[0] == pytest.approx(exact(exposure), rel=1e-9)
     assert summed.values[0] == pytest.approx(exact(exposure), rel=1e-3)
     log_t = np.log([[0.2], [1.0]])
-    assert summed.direct(log_t) == pytest.approx(closed.direct(log_t), rel=1e-3)
+    assert summed.reliability(block.model, log_t) == pytest.approx(
+        closed.reliability(block.model, log_t), rel=1e-3
+    )
     hazard = Hazard().at(log_t)
     assert summed.own_way(hazard) == pytest.approx(closed.own_way(hazard), rel=1e-3)
 
@@ -142,7 +144,7 @@ def test_importance_sampling_agrees_with_long_mcmc_runs(size):
     error = np.sqrt(2 * means.var(axis=0) / len(means))
     assert np.all(np.abs(found.values[:, 0] - means.mean(axis=0)) < 4 * error)
     with pytest.raises(InputError, match="proper prior"):
-        parse_estimator("bayes").check(block.model, block.design)
+        parse_estimator("bayes").check(block.model, block.plan)
 
 
 def test_an_improper_posterior_is_counted_and_not_averaged():

@@ -5,7 +5,7 @@ import pytest
 from helpers import FORMULA_WEIBULL, TRUTHS, problem, solve
 
 from relsim.designs.registry import DESIGNS
-from relsim.distributions.model import Distribution
+from relsim.distributions.distribution import Distribution
 from relsim.estimators.optimiser import Optimiser
 from relsim.estimators.registry import METHODS, suitable_methods
 from relsim.estimators.resampling import Wrapper
@@ -76,7 +76,7 @@ PAIRS = [
 def test_error_falls_with_n(model, design):
     family, theta, known = MODELS[model]
     block = problem(family, SIZED[design](24), 1, known, theta)
-    methods = suitable_methods(block.model, block.design)
+    methods = suitable_methods(block.model, block.plan)
     assert "mle" in methods
     for name in methods:
         method = {"method": name} | (

@@ -8,8 +8,9 @@ from helpers import SCIPY, TRUTHS, columns, problem, solve
 from scipy import optimize, special, stats
 
 import relsim
-from relsim.estimators.estimator import Status, stream
 from relsim.estimators.registry import parse_estimator
+from relsim.estimators.status import Status
+from relsim.numerics.streams import stream
 from relsim.search import best
 
 pytestmark = pytest.mark.usefixtures("quiet_numpy")

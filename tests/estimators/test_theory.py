@@ -6,7 +6,7 @@ from helpers import TRUTHS, columns, critical, problem, solve, study
 from scipy import special, stats
 
 import relsim
-from relsim.distributions.model import Distribution
+from relsim.distributions.distribution import Distribution
 from relsim.distributions.registry import FAMILIES
 from relsim.estimators.likelihood import log_likelihood
 from relsim.fitting.goodness import statistics
@@ -36,7 +36,7 @@ def test_relative_precision_of_the_ranked_set_mean(m):
 @pytest.mark.parametrize("m", [2, 6])
 def test_fisher_information_of_ranked_sets(m):
     block = exponential({"type": "rss", "m": m, "r": 1})
-    truth = block.model.with_values(variables(np.ones((1, 1))))
+    truth = block.model.with_values(variables(np.ones((1, 1)))).single
     information = -log_likelihood(truth, block.samples).hessian(1)[0, 0] / m
     assert within(information, 1 + 0.40411 * (m - 1))
 
@@ -53,7 +53,7 @@ def test_the_censored_exponential_mle_is_unbiased_with_variance_one_over_d(desig
 
 def test_five_percent_point_of_anderson_darling_for_a_fitted_weibull():
     block = problem("weibull", 50, 20_000)
-    fitted = block.model.with_values(solve(block, "mle").values)
+    fitted = block.model.with_values(solve(block, "mle").values).single
     modified = statistics(fitted, block.samples, block.design)["ad"] * (1 + 0.2 / np.sqrt(50))
     # The tabled point is itself approximate: 100,000 samples put its true level at 5.5%.
     rejected = modified > 0.757

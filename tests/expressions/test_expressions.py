@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import relsim
-from relsim.distributions.model import Distribution
+from relsim.distributions.distribution import Distribution
 from relsim.distributions.registry import parse_family
 from relsim.expressions.parser import parse
 from relsim.expressions.tree import Node, call, operation

@@ -7,6 +7,7 @@ from scipy import optimize, stats
 from small_files import MODES, estimates, fitted
 
 import relsim
+from relsim.fitting.publishing import from_results
 from relsim.report.fit_document import fit_document
 
 GROUPS = (
@@ -93,7 +94,7 @@ def test_groups_apart_and_with_a_shared_shape(tmp_path):
     right = [(8.73538, 117.256), (6.01693, 514.765)]
     assert np.array(list(map(estimates, apart.fits))) == pytest.approx(np.array(right), rel=1e-5)
     assert apart.likeness[0]["statistic"] == pytest.approx(23.609, abs=1e-3)
-    assert "The groups differ" in fit_document(apart).conclusion[-1]
+    assert "The groups differ" in fit_document(from_results(apart)).conclusion[-1]
     shared = fitted(tmp_path, GROUPS, group="supplier", shared="shape")
     right = [(7.32081, 116.292), (7.32081, 515.437)]
     assert np.array(list(map(estimates, shared.fits))) == pytest.approx(np.array(right), rel=1e-5)
@@ -136,7 +137,9 @@ def test_no_failures_give_exact_lower_bounds(tmp_path):
     assert fit["parameters"]["scale"]["lower"] == pytest.approx(2041.87, rel=1e-5)
     assert fit["reliability"][0]["lower"] == pytest.approx(worst.sf(500), rel=1e-5)
     assert fit["quantiles"][0]["lower"] == pytest.approx(worst.ppf(0.1), rel=1e-5)
-    assert "B10 life is at least 662.8, with 90%" in fit_document(results).conclusion[1]
+    assert (
+        "B10 life is at least 662.8, with 90%" in fit_document(from_results(results)).conclusion[1]
+    )
 
 
 def test_rank_regression_of_x_on_y():

@@ -88,7 +88,7 @@ def test_the_design_is_recognised(times, declared):
 @pytest.mark.usefixtures("quiet_numpy")
 def test_resampled_inspections_have_the_right_chances():
     design = observed({"left": [0, 1, 2], "right": [1, 2, None], "count": [5, 3, 2]})
-    source = problem("exponential", 1, 1).model.with_values([1.5])
+    source = problem("exponential", 1, 1).model.with_values([1.5]).single
     samples = design.draw(source, np.random.default_rng(1), 2000)
     f = -np.expm1(-np.array([0, 1, 2]) / 1.5)
     assert not samples.failed.any()

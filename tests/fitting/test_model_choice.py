@@ -8,13 +8,14 @@ from helpers import DENTAL, critical
 from scipy import stats
 
 import relsim
+from relsim.fitting.publishing import from_results
 from relsim.report.fit_document import fit_document
 
 TRUTH = stats.weibull_min(1.5, scale=100)
 
 
 def said(results):
-    return " ".join(fit_document(results).conclusion)
+    return " ".join(fit_document(from_results(results)).conclusion)
 
 
 def test_weights_are_akaikes_within_each_method():

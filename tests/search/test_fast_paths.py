@@ -5,9 +5,10 @@ import pytest
 from helpers import SCIPY, TRUTHS, problem, solve
 from named_laws import LAWS
 
+from relsim.designs.block import Block
 from relsim.distributions.formulas.named import NAMED_FORMULAS
 from relsim.distributions.weibull import Weibull
-from relsim.estimators.likelihood import likelihood_loss
+from relsim.estimators.likelihood import MLE
 from relsim.estimators.registry import parse_estimator
 from relsim.estimators.spacing import as_intervals
 from relsim.numerics.arrays import EVERY
@@ -44,7 +45,7 @@ def derivatives(loss, block):
 )
 def test_row_jets_equal_full_ones(monkeypatch, family, method, design):
     block = problem(family, design, 200, theta=(1.5, 3.0) if family == "pareto" else (1.5, 2.0))
-    loss = parse_estimator(method).criterion.loss(block.samples)
+    loss = parse_estimator(method).criterion.loss(block.block)
     fast = derivatives(loss, block)
     monkeypatch.setattr(RowJet, "of", lambda rows: rows)
     assert fast == pytest.approx(derivatives(loss, block), rel=1e-6, abs=1e-6)
@@ -57,7 +58,7 @@ def test_row_jets_of_every_named_formula_equal_full_ones(monkeypatch, name):
     size, at = len(LAWS[name].truth), np.repeat(np.array(LAWS[name].truth)[:, None], 30, axis=1)
 
     def everything():
-        curve = block.model.with_values(variables(at)).at(block.samples.log_times)
+        curve = block.model.with_values(variables(at)).single.at(block.samples.log_times)
         parts = (curve.log_density, curve.log_cdf, curve.log_reliability, curve.squared_gap(0.4))
         sums = [total(part, block.samples.units) for part in parts]
         return np.vstack([np.vstack([s.value, s.gradient(size), *s.hessian(size)]) for s in sums])
@@ -73,9 +74,9 @@ def test_row_jets_of_every_named_formula_equal_full_ones(monkeypatch, name):
 )
 def test_calling_descents_off_loses_no_optimum(monkeypatch, family, theta):
     block, criterion = problem(family, 20, 60, theta=theta), parse_estimator("mle").criterion
-    raced = search(criterion, block.model, block.samples, Scout())
+    raced = search(criterion, block.model, block.block, Scout())
     monkeypatch.setattr(Descent, "has_plain_optima", False)
-    whole = search(criterion, block.model, block.samples, Scout())
+    whole = search(criterion, block.model, block.block, Scout())
     assert raced.exists.tolist() == whole.exists.tolist()
     assert raced.loss[raced.exists] == pytest.approx(whole.loss[raced.exists], abs=1e-4)
 
@@ -84,7 +85,7 @@ def test_a_typed_exponentiated_weibull_is_never_behind_its_power_function_limit(
     parameters = dict.fromkeys(["alpha", "shape", "scale"], "positive")
     typed = {"cdf": "(1 - exp(-(t/scale)^shape))^alpha", "parameters": parameters}
     block = problem(typed, 30, 128, theta=(2.0, 1.5, 2.0))
-    found = search(parse_estimator("mle").criterion, block.model, block.samples, Scout())
+    found = search(parse_estimator("mle").criterion, block.model, block.block, Scout())
     log_t = block.samples.log_times
     below_top = log_t - log_t.max(axis=0)
     power = -1 / below_top.mean(axis=0)
@@ -99,7 +100,7 @@ def test_a_distance_needs_no_pilot_on_more_than_25_values_of_a_straight_line(fam
     """A pilot of 128 would seldom see an optimum that under 1 in 1,000 samples has."""
     block, no_limits = problem(family, 26, 8_000, theta=(1.5, 2.0)), np.full(8_000, np.inf)
     for method in ("cvm", "cdf_ls", "wls", "rtad", "ltad"):
-        given = parse_estimator(method).criterion, block.model, block.samples
+        given = parse_estimator(method).criterion, block.model, block.block
         first, best = (_from_starts(*given, numbers, no_limits).loss for numbers in ([0], None))
         assert np.mean(first > best + 1e-6) < 1e-3
 
@@ -117,8 +118,8 @@ def test_ranked_sets_are_the_same_gammas_by_rows_or_at_once(count):
 @pytest.mark.parametrize("family", ["weibull", "gamma"])
 def test_spacings_by_differences_equal_the_likelihood_of_intervals(family):
     block = problem(family, 30, 200)
-    general = derivatives(likelihood_loss(as_intervals(block.samples.ordered)), block)
-    fast = derivatives(parse_estimator("mps").loss(block.samples), block)
+    general = derivatives(MLE.criterion.loss(Block((as_intervals(block.samples.ordered),))), block)
+    fast = derivatives(parse_estimator("mps").criterion.loss(block.block), block)
     assert fast == pytest.approx(general, rel=1e-4, abs=1e-4)
 
 
@@ -138,10 +139,10 @@ def test_a_table_calls_the_function_where_it_is_not_smooth():
 def test_a_learnt_start_reaches_the_optimum_of_all_the_starts(family, theta):
     block = problem(family, 50, 384, theta=theta)
     criterion = parse_estimator("mle").criterion
-    fast = search(criterion, block.model, block.samples, block.scout)
+    fast = search(criterion, block.model, block.block, block.scout)
     if family is TYPED:
         assert any(block.scout.learnt.values())
-    thirds = (block.samples.members(slice(i, i + 128)) for i in (0, 128, 256))
+    thirds = (block.block.members(slice(i, i + 128)) for i in (0, 128, 256))
     losses = np.hstack([search(criterion, block.model, part, Scout()).loss for part in thirds])
     assert np.mean(np.abs(fast.loss - losses) > 1e-5) <= (0 if family is TYPED else 0.02)
 

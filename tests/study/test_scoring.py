@@ -8,9 +8,11 @@ from helpers import critical, study
 from scipy import stats
 
 import relsim
-from relsim.estimators.estimator import Estimates, Problem, Status, stream
+from relsim.estimators.estimates import Estimates
 from relsim.estimators.likelihood import MLE
-from relsim.study.block import Simulator
+from relsim.estimators.problem import Problem
+from relsim.estimators.status import Status
+from relsim.numerics.streams import stream
 from relsim.study.parse import parse_study
 from relsim.study.scorer import Scorer
 from relsim.study.verdicts import Comparison, unsettled
@@ -26,10 +28,10 @@ def test_every_figure_equals_a_direct_computation_with_failures_left_out():
     results, plan = relsim.run(declared), parse_study(declared)
     (cell,), t = plan.cells, np.arange(1.0, 41)[:, None]
     blocks = [
-        Problem(
+        Problem.of(
             cell.model,
-            cell.design,
-            cell.design.draw(cell.truth, stream(1, cell.key, 0, i), size),
+            cell.plan.single,
+            cell.draw(stream(1, cell.key, 0, i), size).block.single,
             (),
         )
         for i, size in enumerate([1000, 1000, 500])
@@ -92,16 +94,16 @@ def test_methods_that_differ_only_by_rounding_are_tied():
 def verdicts_of(*errors_and_failures):
     """The IMSE verdicts of made-up estimators, each given as (errors, failed replications)."""
     plan = parse_study(study(times=1, replications=1000))
-    simulator, truth = Simulator(plan, plan.cells[0]), np.exp(-(0.5**1.5))
+    truth = np.exp(-(0.5**1.5))
     estimates = [
         Estimates(
             np.where(np.arange(1000) < failed, Status.OUTSIDE, Status.OK),
-            direct=lambda _, errors=errors: truth + errors[None],
+            own_way=lambda _, errors=errors: truth + errors[None],
         )
         for errors, failed in errors_and_failures
     ]
     rivals = replace(plan, estimators=dict(enumerate([MLE] * len(estimates))))
-    tally = Scorer(rivals, plan.cells[0], simulator._draw(0, 0, 1000), estimates).tally()
+    tally = Scorer(rivals, plan.cells[0], plan.cells[0].draw(stream(1), 1000), estimates).tally()
     return Comparison(tally.scores["imse"], 1000).verdicts(), tally
 
 

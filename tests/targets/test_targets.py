@@ -9,10 +9,11 @@ from helpers import SCIPY, TRUTHS, critical, study
 from scipy import integrate, special, stats
 
 import relsim
-from relsim.distributions.model import Distribution
+from relsim.distributions.model import Model
 from relsim.distributions.registry import parse_family
-from relsim.estimators.estimator import Problem, stream
+from relsim.estimators.problem import Problem
 from relsim.numerics.jet import variables
+from relsim.numerics.streams import stream
 from relsim.study.parse import parse_study
 from relsim.targets.lives import MeanResidualLife
 
@@ -46,7 +47,7 @@ def test_mean_residual_life_and_its_gradient_match_quadrature(name):
         return tails / law.sf(t)
 
     theta, quantity = np.array(TRUTHS[name]), MeanResidualLife().at(np.log(t)[:, None])
-    ours = quantity.value(Distribution(family, tuple(variables(theta[:, None]))))
+    ours = quantity.value(Model.of(family).with_values(variables(theta[:, None])))
     np.testing.assert_allclose(ours.value[:, 0], exact(theta), rtol=1e-5)
     step = 1e-3 * np.eye(len(theta))[0]
     slope = (exact(theta + step) - exact(theta - step)) / 2e-3
@@ -56,8 +57,8 @@ def test_mean_residual_life_and_its_gradient_match_quadrature(name):
 def test_every_new_figure_equals_a_direct_computation():
     results, plan = relsim.run(EVERYTHING), parse_study(EVERYTHING)
     (cell,), t = plan.cells, np.array([[1.0], [3.0]])
-    samples = cell.design.draw(cell.truth, stream(1, cell.key, 0, 0), 500)
-    block, x = Problem(cell.model, cell.design, samples, ()), np.exp(samples.log_times)
+    samples = cell.draw(stream(1, cell.key, 0, 0), 500).block.single
+    block, x = Problem.of(cell.model, cell.plan.single, samples, ()), np.exp(samples.log_times)
 
     def targets(k, s):
         law, z = stats.weibull_min(k, scale=s), (t / s) ** k

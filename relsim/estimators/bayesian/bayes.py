@@ -10,21 +10,28 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from relsim.base.errors import KeyedError, under
+from relsim.base.notes import Note
 from relsim.base.spec import choice, match_keys, stable_hash
 from relsim.base.text import join
-from relsim.designs.design import Design, Scheme
-from relsim.distributions.model import Distribution, Model
+from relsim.designs.design import Scheme
+from relsim.designs.plan import Plan
+from relsim.distributions.model import Model, Populations
 from relsim.estimators.bayesian import nodes
 from relsim.estimators.bayesian.conjugate import GammaPosterior
 from relsim.estimators.bayesian.lindley import Lindley
 from relsim.estimators.bayesian.losses import Loss, WithLoss
 from relsim.estimators.bayesian.posterior import MAX_UNKNOWNS, Posterior
 from relsim.estimators.bayesian.priors import PRIORS, Prior, Priors, log_prior
-from relsim.estimators.estimator import ANY_SCHEME, Estimates, Problem, Status, stream
+from relsim.estimators.cautions import Caution
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.estimator import ANY_SCHEME
 from relsim.estimators.likelihood import MLE, exposure, is_right_censored
+from relsim.estimators.problem import Problem
+from relsim.estimators.status import Status
 from relsim.numerics.arrays import Array, Value, pick
+from relsim.numerics.streams import stream
 from relsim.search.chart import first_failure
-from relsim.targets.curves import RELIABILITY, Reliability
+from relsim.targets.curves import Reliability
 from relsim.targets.parameters import OfParameter
 from relsim.targets.target import NOWHERE, Quantity
 
@@ -40,7 +47,7 @@ def from_decisions(problem: Problem, loss: Loss, decide: Decide, is_proper: Arra
 
     values = np.vstack([of_target(OfParameter(parameter=p).at(NOWHERE)) for p in model.free])
     status = np.where(is_proper, mle.status if mle else Status.OK, Status.NO_POSTERIOR)
-    return Estimates(status, values, lambda t: of_target(RELIABILITY.at(t)), own_way=of_target)
+    return Estimates(status, values, own_way=of_target)
 
 
 def _known_start(model: Model) -> float | None:
@@ -81,14 +88,23 @@ class Bayes(WithLoss):
         return True
 
     def _priors(self, model: Model) -> dict[str, Prior]:
-        """In a fit of groups, the prior of `scale` is that of `scale of A` and of the others."""
-        stems = {p.name: p.name.partition(" of ")[0] for p in model.free}
+        """That of `scale` is for each sample's scale, unless some parameter has just that name."""
+        spellings = {
+            name: [
+                key for key in model.spellings(sample, own) if key == name or key not in model.names
+            ]
+            for sample in range(len(model.parts))
+            for own, name in model.names_in(sample).items()
+            if name not in model.known
+        }
         with under("prior"):
-            given = match_keys(self.prior, dict.fromkeys(stems.values()), "estimated parameter")
-        return {name: given[stem] for name, stem in stems.items() if stem in given}
+            every = dict.fromkeys(key for keys in spellings.values() for key in keys)
+            given = match_keys(self.prior, every, "estimated parameter")
+        found = {name: [given[k] for k in keys if k in given] for name, keys in spellings.items()}
+        return {name: priors[0] for name, priors in found.items() if priors}
 
-    def check(self, model: Model, design: Design) -> None:
-        super().check(model, design)
+    def check(self, model: Model, plan: Plan) -> None:
+        super().check(model, plan)
         priors = self._priors(model)
         if len(model.free) > MAX_UNKNOWNS:
             raise KeyedError(f"bayes integrates over at most {MAX_UNKNOWNS} unknown parameters")
@@ -123,7 +139,7 @@ class Bayes(WithLoss):
                 f"with noninformative priors on {join(loose)}, the posterior of "
                 f"{model.family.title} is improper; bayes needs gamma priors here"
             )
-        if loose and max(len(rows) for _, rows in model.parts) > max(nodes.GRIDS):
+        if loose and model.most_unknowns > max(nodes.GRIDS):
             raise KeyedError(
                 f"with {len(model.free)} unknowns and improper priors on {join(loose)}, the "
                 "posterior may be improper too; give each a proper prior, such as a gamma"
@@ -131,8 +147,7 @@ class Bayes(WithLoss):
 
     def _open_limits(self, model: Model) -> list[Model]:
         """Limiting families that no prior guards. The likelihood levels off on the way to one."""
-        if len(model.parts) > 1:
-            return []  # the posterior's own search for a plateau covers these
+
         holds = {name: prior.holds for name, prior in self._priors(model).items()}
         return [
             simpler
@@ -141,19 +156,15 @@ class Bayes(WithLoss):
             and not any(holds[name][1] for name in holds.keys() & set(limit.rises))
         ]
 
-    def cautions(self, model: Model, distribution: Distribution) -> list[str]:
+    def cautions(self, model: Model, truth: Populations) -> list[Note]:
         priors, line = self._priors(model), model.line
         loose = [p for p in model.free if p.role == "scale" and p.low == 0 and p.name not in priors]
         is_safe = self.loss in ("linex", "absolute") or self.approximation
         if not loose or not line or line.slope or model.moving_ends or is_safe:
             return []
-        return [
-            f"bayes: with a noninformative prior and the shape unknown, posterior moments of "
-            f"{loose[0].name} are infinite in a far tail. Its figure leaves that tail out; "
-            "R(t) is not affected."
-        ]
+        return [Caution.FAR_TAIL(name=loose[0].name)]
 
-    def fits_per_sample(self, design: Design) -> int:
+    def fits_per_sample(self, plan: Plan) -> int:
         return 5 if self.approximation else 20  # about what two parameters cost
 
     def estimate(self, problem: Problem) -> Estimates:
@@ -182,7 +193,7 @@ class Bayes(WithLoss):
             row[(row <= low) | (row >= high)] = np.nan
         found = problem.shared(
             ("lindley", self.prior_key),
-            lambda: Lindley(model, problem.samples, values, self._log_prior(model)),
+            lambda: Lindley(model, problem.block, values, self._log_prior(model)),
         )
         decide = partial(found.estimate, self.rule)
         estimates = from_decisions(problem, self.rule, decide, np.ones(len(found.exists), bool))
@@ -198,7 +209,7 @@ class Bayes(WithLoss):
 
         def make() -> Posterior:
             rng = stream(*problem.own_entropy, self.prior_key)
-            found = Posterior(model, problem.samples, self._priors(model), rng)
+            found = Posterior(model, problem.block, self._priors(model), rng)
             # A declared limit has been ruled on already, and a lone peak has no ridge.
             if not model.has_one_likelihood_peak and not model.limits and len(model.free) > 1:
                 found.rule_out_plateaus(loose)
@@ -229,7 +240,7 @@ class Bayes(WithLoss):
         proper = posterior.captured
         for limit in self._open_limits(model):
             proper = proper & (first_failure(problem.samples) < np.log(_known_start(limit) or 0))
-        own = [priors.get(name) for name in model.family.names]
-        swaps = model.family.relabellings
+        own = [priors.get(name) for name in model.names]
+        swaps = model.relabellings
         is_labelled = any(own != [own[i] for i in swap.sources] for swap in swaps)
         return replace(from_decisions(problem, loss, decide, proper), is_labelled=is_labelled)

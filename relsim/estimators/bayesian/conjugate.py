@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relsim.distributions.model import Distribution, Model
+from relsim.distributions.model import Model, Populations
 from relsim.distributions.shortcuts import ProportionalHazard
 from relsim.estimators.bayesian.losses import Loss
 from relsim.estimators.bayesian.nodes import Weights, decide_if_finite, grid
 from relsim.numerics.arrays import Array
 from relsim.numerics.special import log_gamma, scipy_special
-from relsim.targets.curves import Reliability
+from relsim.targets.curves import RELIABILITY
 from relsim.targets.target import Quantity
 
 # Beyond this |c|, the alternating series for a LINEX estimate of R loses its digits.
@@ -40,7 +40,7 @@ class GammaPosterior:
 
             return loss.of_quantiles(quantiles, mle)
         in_reach = loss.name != "linex" or abs(loss.constant) <= _MAX_SERIES_C
-        if isinstance(quantity.target, Reliability) and in_reach:
+        if quantity.target == RELIABILITY and in_reach:
             ratio = self.hazard.baseline(quantity.points) / b
             return loss.of_moments(lambda order: self._of_reliability(loss, order, ratio), mle)
         base, doubled, again = (quantity.value(self._at(k * a / b)) for k in (1, 2, 4))
@@ -62,8 +62,8 @@ class GammaPosterior:
         found = loss.of_moments(log_moment, mle)
         return np.where(np.isfinite(found), found, np.nan)
 
-    def _at(self, rate: Array) -> Distribution:
-        return Distribution(self.model.family, self.hazard.to_theta(rate))
+    def _at(self, rate: Array) -> Populations:
+        return Populations(self.model, self.hazard.to_theta(rate))
 
     def _of_reliability(self, loss: Loss, order: float, ratio: Array) -> Array:
         """From E[Rᵏ] = (1 + k·baseline/b)^(−a)."""

@@ -8,13 +8,16 @@ from pydantic import BeforeValidator, Field
 
 from relsim.base.errors import KeyedError
 from relsim.base.spec import Positive, Spec, choice
-from relsim.designs.design import Design, Scheme
+from relsim.designs.design import Scheme
+from relsim.designs.plan import Plan
 from relsim.distributions.model import Model
 from relsim.estimators.bayesian.bayes import from_decisions
 from relsim.estimators.bayesian.conjugate import GammaPosterior
 from relsim.estimators.bayesian.losses import WithLoss
-from relsim.estimators.estimator import ANY_SCHEME, Estimates, Problem
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.estimator import ANY_SCHEME
 from relsim.estimators.likelihood import exposure
+from relsim.estimators.problem import Problem
 from relsim.numerics.arrays import Array
 from relsim.numerics.special import scipy_special
 from relsim.targets.target import Quantity
@@ -66,14 +69,17 @@ class ExpectedBayes(WithLoss):
     def needs_failures(self) -> bool:
         return False
 
-    def check(self, model: Model, design: Design) -> None:
-        super().check(model, design)
+    def joins(self, model: Model) -> bool:
+        return True
+
+    def check(self, model: Model, plan: Plan) -> None:
+        super().check(model, plan)
         if not model.proportional_hazard:
             raise KeyedError(f"e_bayes needs {self.needs}")
-        if getattr(design, "side", None) == "lower":
+        if getattr(plan.single, "side", None) == "lower":
             raise KeyedError("lower records give no gamma posterior; use bayes")
 
-    def fits_per_sample(self, design: Design) -> int:
+    def fits_per_sample(self, plan: Plan) -> int:
         return 20
 
     def _hyperprior(self, time_on_test: Array) -> Iterator[tuple[float, Array, Array]]:

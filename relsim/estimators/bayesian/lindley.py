@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from relsim.designs.samples import Samples
+from relsim.designs.block import Block
 from relsim.distributions.model import Model
 from relsim.estimators.bayesian.losses import Loss
-from relsim.estimators.likelihood import log_likelihood
+from relsim.estimators.likelihood import joint_log_likelihood
 from relsim.numerics.arrays import Array, Value
 from relsim.numerics.jet import Jet, variables
 from relsim.numerics.linear import cholesky, solve_lower, solve_upper
@@ -21,13 +21,13 @@ class Lindley:
     """E[u] ≈ u + ½Σ(uᵢⱼ + 2uᵢρⱼ)σᵢⱼ + ½ΣLᵢⱼₖσᵢⱼσₖₗuₗ, at the MLE."""
 
     def __init__(
-        self, model: Model, samples: Samples, mle: Array, prior: Callable[[Sequence[Value]], Value]
+        self, model: Model, block: Block, mle: Array, prior: Callable[[Sequence[Value]], Value]
     ) -> None:
         """`mle` is (free, batch), and `prior` gives the log density ρ of the parameters."""
         size, axes = len(mle), np.eye(len(mle))[..., None] + 0 * mle
 
         def hessian(values: Array) -> Array:
-            return log_likelihood(model.with_values(variables(values)), samples).hessian(size)
+            return joint_log_likelihood(model.with_values(variables(values)), block).hessian(size)
 
         root = cholesky(-hessian(mle))
         self._sigma = np.array([solve_upper(root, solve_lower(root, axis)) for axis in axes])

@@ -67,7 +67,6 @@ class WithLoss(Estimator):
     """The options that choose a loss."""
 
     follows_units: ClassVar[bool] = False
-    plugs_in: ClassVar[bool] = False
 
     loss: Annotated[Name, choice(*get_args(Name))] = Field(
         "squared", description="The loss function."

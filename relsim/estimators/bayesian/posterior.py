@@ -8,22 +8,22 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from relsim.designs.samples import Samples
+from relsim.designs.block import Block
 from relsim.distributions.model import Model
 from relsim.distributions.shortcuts import Line
 from relsim.distributions.space import START
 from relsim.estimators.bayesian.nodes import GRIDS, Nodes, Weights, draws, grid, scatter
 from relsim.estimators.bayesian.power_grid import PowerGrid
 from relsim.estimators.bayesian.priors import Prior
-from relsim.estimators.likelihood import is_right_censored, log_likelihood
+from relsim.estimators.likelihood import is_right_censored, joint_log_likelihood
 from relsim.numerics.arrays import EVERY, Array, Index, Value, chunks, pick
 from relsim.numerics.jet import variables
 from relsim.numerics.linear import cholesky, solve_lower, solve_upper
 from relsim.numerics.optimize import minimize, minimize_from, minimize_holding, restricted
 from relsim.numerics.special import softplus
-from relsim.search.chart import wall
+from relsim.search.chart import wall_of
 from relsim.search.starts import starts_for
-from relsim.targets.curves import Reliability
+from relsim.targets.curves import RELIABILITY
 from relsim.targets.parameters import OfParameter
 from relsim.targets.target import Quantity
 
@@ -92,24 +92,24 @@ class Posterior:
     _root: Array
 
     def __init__(
-        self, model: Model, samples: Samples, priors: Mapping[str, Prior], rng: np.random.Generator
+        self, model: Model, block: Block, priors: Mapping[str, Prior], rng: np.random.Generator
     ) -> None:
-        self._model, self._samples, self._priors = model, samples, priors
+        self._model, self._block, self._priors = model, block, priors
         self._chart: Chart = lambda x, _: (x, 0.0)
-        size, starts = len(model.free), starts_for(model, samples).coordinates(_STARTS)
+        size, starts = len(model.free), starts_for(model, block).coordinates(_STARTS)
         if ranges := self._ranges():
             self._chart = partial(_within, ranges)
             starts = (_beyond(ranges, start) for start in starts)
         # The origin serves a sample without failures, from which no start can be read.
-        found = self._centre(itertools.chain(starts, [np.zeros((size, samples.count))]))
-        if size > max(GRIDS) or model.family.relabellings:
+        found = self._centre(itertools.chain(starts, [np.zeros((size, block.count))]))
+        if size > max(GRIDS) or model.relabellings:
             found = self._climb_higher(ranges)
         if model.line and size == 2 and not ranges:
             found &= self._centre([self._straighten(model.line)])
             # That chart leaves them uncorrelated, so each variable can follow one axis of a grid.
             self._root[1, 1] = np.hypot(self._root[1, 0], self._root[1, 1])
             self._root[1, 0] = 0
-        self._signs = np.ones((size, samples.count))
+        self._signs = np.ones((size, block.count))
         if size in GRIDS:
             self._weigh(grid(size))
         else:
@@ -127,7 +127,7 @@ class Posterior:
 
     @property
     def _more(self) -> int:
-        return _MORE_FOR_ONE if self._samples.count == 1 else 1
+        return _MORE_FOR_ONE if self._block.count == 1 else 1
 
     def _sample(self, rng: np.random.Generator) -> Array:
         """Move the proposal to the weighted mean and covariance, and draw again.
@@ -163,7 +163,7 @@ class Posterior:
         return solve_upper(self._root[..., members], points * self._signs[:, None, members])
 
     def _weigh(self, nodes: Nodes) -> None:
-        self.nodes, self._parts = nodes, chunks(self._samples.count, 3 * len(nodes))
+        self.nodes, self._parts = nodes, chunks(self._block.count, 3 * len(nodes))
         self._weights, self._thetas, self._kept = [], [], {}
         quick = self._power_grid = self._as_power_grid()
         for part in self._parts:
@@ -180,11 +180,11 @@ class Posterior:
         return self._chart(list(x), part)
 
     def _as_power_grid(self) -> PowerGrid | None:
-        is_plain = is_right_censored(self._samples) and not self._samples.is_truncated
+        is_plain = all(is_right_censored(s) and not s.is_truncated for s in self._block)
         if self._pivot is None or not is_plain or not self._model.family.has_power_hazard:
             return None
         spread = self._signs / np.einsum("iib->ib", self._root)
-        found = PowerGrid(self._samples, self._pivot, self.nodes.points, self._mode, spread)
+        found = PowerGrid(self._block.single, self._pivot, self.nodes.points, self._mode, spread)
         return found if found.is_in_range else None
 
     def _likelihood(self, values: Array, part: slice) -> Array:
@@ -192,10 +192,10 @@ class Posterior:
         flat = values.reshape(len(values), -1)
         members = np.tile(np.arange(part.start, part.stop), values.shape[1])
         found = [
-            log_likelihood(
-                self._model.with_values(flat[:, run]), self._samples.members(members[run])
+            joint_log_likelihood(
+                self._model.with_values(flat[:, run]), self._block.members(members[run])
             )
-            for run in chunks(members.size, 2 * self._samples.rows)
+            for run in chunks(members.size, 2 * self._block.rows)
         ]
         return np.hstack(found).reshape(values.shape[1:])
 
@@ -214,10 +214,12 @@ class Posterior:
 
     def _rows(self, quantity: Quantity, number: int, kept: Index) -> Iterator[Array]:
         """(nodes, members) for each row of a quantity, in one run of samples."""
-        if self._power_grid and isinstance(quantity.target, Reliability) and not quantity.view:
+        if self._power_grid and quantity.target == RELIABILITY:
             yield from self._power_grid.reliability(quantity.points, kept, self._parts[number])
-        elif isinstance(quantity.target, OfParameter) and not quantity.view:
-            yield self._model.with_values(self._thetas[number][:, kept])[quantity.target.name]
+        elif isinstance(quantity.target, OfParameter):
+            yield self._model.with_values(self._thetas[number][:, kept]).parameter(
+                quantity.target.name
+            )
         else:
             for first in range(0, len(quantity), _ROWS_AT_ONCE):
                 run = quantity.rows(slice(first, first + _ROWS_AT_ONCE))
@@ -225,7 +227,7 @@ class Posterior:
 
     def _values(self, quantity: Quantity, number: int, kept: Index) -> Array:
         """(rows, nodes, members). Some are kept, for the next loss that asks."""
-        key = (quantity.target, quantity.view, quantity.points.tobytes(), kept is EVERY)
+        key = (quantity.target, quantity.points.tobytes(), kept is EVERY)
         if (key, number) in self._kept:
             return self._kept[key, number]
         part = self._parts[number]
@@ -274,7 +276,7 @@ class Posterior:
             low = np.array([p.coordinate(own[0]) if own[0] > p.low else -math.inf])
             high = np.array([p.coordinate(own[1]) if own[1] < p.high else math.inf])
             if (end := self._model.moving_ends.get(i)) and not end.solve:
-                limit = p.coordinate(np.exp(wall(self._samples, end.side, end.parts)))
+                limit = p.coordinate(np.exp(wall_of(self._block, end)))
                 # If the domain itself keeps the support beyond the data, there is no wall.
                 if np.isfinite(limit).any() and end.side == START:
                     high = np.minimum(high, limit)
@@ -306,13 +308,13 @@ class Posterior:
 
         best = minimize(depth, self._mode)
         if not model.has_one_likelihood_peak:
-            for start in starts_for(model, self._samples).coordinates(_STARTS):
+            for start in starts_for(model, self._block).coordinates(_STARTS):
                 try_from(start)
-        for swap in model.family.relabellings * 2:
+        for swap in model.relabellings * 2:
             theta = model.with_coordinates(self._chart(list(best.x), EVERY)[0]).theta
             swapped = [theta[i] for i in swap.sources]
             for i in swap.mirrored:
-                parameter = model.family.parameters[i]
+                parameter = model.parameters[i]
                 swapped[i] = parameter.low + parameter.high - swapped[i]
             try_from(model.coordinates(model.free_values(tuple(swapped))))
         return self._centre([best.x])
@@ -344,7 +346,7 @@ class Posterior:
 
     def _log_density(self, x: Sequence[Value], index: Index) -> Value:
         own, log_jacobian = self._chart(x, index)
-        fit = log_likelihood(self._model.with_coordinates(own), self._samples.members(index))
+        fit = joint_log_likelihood(self._model.with_coordinates(own), self._block.members(index))
         return fit + self._log_prior(own) + log_jacobian
 
     def _log_prior(self, coordinates: Sequence[Value]) -> Value:

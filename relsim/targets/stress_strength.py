@@ -9,11 +9,11 @@ from pydantic import Field, model_validator
 from relsim.base.errors import KeyedError
 from relsim.base.spec import NUMERIC
 from relsim.distributions import general
-from relsim.distributions.model import Distribution
+from relsim.distributions.distribution import Distribution
+from relsim.distributions.model import Populations
 from relsim.numerics.arrays import Array, Value
-from relsim.numerics.jet import either, plain, total, where
-from relsim.numerics.special import softplus
-from relsim.targets.target import Target
+from relsim.numerics.jet import either, total
+from relsim.targets.probability import Chance
 
 MAX_COMPONENTS = 20
 Components = Annotated[int, Field(ge=1, le=MAX_COMPONENTS), NUMERIC]
@@ -22,14 +22,20 @@ Components = Annotated[int, Field(ge=1, le=MAX_COMPONENTS), NUMERIC]
 _KEPT = general.HAZARDS[:, 0] < 40
 _HAZARDS = general.HAZARDS[_KEPT]
 _SHARES = np.exp(general.LOG_WIDTHS - general.HAZARDS)[_KEPT]
-_TINY = 1e-15
 
 
-class StressStrength(Target):
-    """P(stress < strength), or that at least s of k strengths withstand one stress."""
+#: The names of the two samples, which are also in that order.
+STRENGTH, STRESS = "strength", "stress"
+
+
+class StressStrength(Chance):
+    """P(stress < strength), or that at least s of k strengths withstand one stress.
+
+    It is the event `stress < out_of(s, k, strength)` (Bhattacharyya and Johnson 1974). With only
+    two distributions it needs just one integral, over the quantiles of one of them.
+    """
 
     type: ClassVar[str] = "stress_strength"
-    cost: ClassVar[int] = len(_HAZARDS)
 
     s: Components = 1
     k: Components = 1
@@ -44,19 +50,13 @@ class StressStrength(Target):
     def name(self) -> str:
         return self.type if self.k == 1 else f"{self.type} {self.s}/{self.k}"
 
-    def linked(self, fitted: Distribution, points: Array) -> Value:
-        chance = self.value(fitted, points)
-        chance = where(
-            ~(plain(chance) < _TINY), where(~(plain(chance) > 1 - _TINY), chance, 1 - _TINY), _TINY
-        )
-        return np.log(chance) - np.log1p(-chance)
+    @property
+    def cost(self) -> int:
+        return len(_HAZARDS)
 
-    def unlink(self, linked: Value) -> Value:
-        return np.exp(-softplus(-linked))
-
-    def value(self, fitted: Distribution, points: Array) -> Value:
+    def value(self, fitted: Populations, points: Array) -> Value:
         """Integrated over the narrower of the two, against which the other's curve is smooth."""
-        strength, stress = fitted.parts
+        strength, stress = fitted
         is_narrow = _spread(stress) * math.sqrt(self.k) < _spread(strength)
         if is_narrow.all():
             return self._over_stress(strength, stress)

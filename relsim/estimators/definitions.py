@@ -1,0 +1,143 @@
+"""Reading an estimator's formulas, and settling which sample each name in them belongs to.
+
+A formula is read once for each sample that it applies to. A plain name, such as `x` or `scale`,
+is then that sample's, and `y.x` or `y.scale` is the sample y's. In the trees that come out, every
+name is in full: a parameter has its name in θ.
+"""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from relsim.base.errors import KeyedError, under
+from relsim.base.text import fold, join, match, quote
+from relsim.distributions.model import Model
+from relsim.estimators.names import METHODS
+from relsim.estimators.observed import NUMBERS, OF_FIT, OF_SAMPLE
+from relsim.expressions.parser import parse
+from relsim.expressions.sampled import Length, length_of
+from relsim.expressions.tokens import NAME
+from relsim.expressions.tree import Node
+
+RELIABILITY_KEY = "reliability"
+_REFERENCE = re.compile(rf"(?<![\w.])({NAME.pattern})\.{NAME.pattern}")
+#: One tree for each sample that has a say.
+Trees = dict[int, Node]
+
+
+def references_in(entry: Mapping[Any, Any]) -> list[str]:
+    """What stands before a dot in a formula's entry, as `mle` does in `mle.shape`."""
+    texts = (t for v in entry.values() for t in (v.values() if isinstance(v, Mapping) else [v]))
+    return list(
+        dict.fromkeys(n for t in texts if isinstance(t, str) for n in _REFERENCE.findall(t))
+    )
+
+
+class Scope:
+    """The names that the formulas of one estimator may use, under one model."""
+
+    def __init__(self, model: Model, labels: Collection[str], has_fit: bool) -> None:
+        """`labels` are the estimators that it builds on. `has_fit` adds F, R, f and D."""
+        self.model, self._labels = model, labels
+        lists = OF_SAMPLE | OF_FIT if has_fit else OF_SAMPLE
+        samples = range(len(model.parts))
+        #: What each full name of the data stands for: a sample, and a name in `Observed`.
+        self.observed = {self.full(s, n): (s, n) for s in samples for n in (*lists, *NUMBERS)}
+        self.lengths = {self.full(s, n): Length(s, lists[n]) for s in samples for n in lists}
+        self._steps: dict[tuple[int, str], str] = {}
+
+    def full(self, sample: int, name: str) -> str:
+        prefix = self.model.parts[sample].name
+        return f"{prefix}.{name}" if prefix else name
+
+    def objective(self, text: str) -> list[Node]:
+        """The terms to add up: one for each sample, unless it names the samples itself."""
+        samples = [sample for sample, rows in enumerate(self.model.rows) if rows]
+        return list(dict.fromkeys(self._read(text, sample) for sample in samples))
+
+    def definitions(self, steps: Mapping[str, str]) -> dict[str, Trees]:
+        """By the full name of what each defines, in order. A shared unknown may have several."""
+        owners = {key: self._owners(key) for key in steps}
+        particular = {owner for key in steps if self._is_particular(key) for owner in owners[key]}
+        found: dict[str, Trees] = {}
+        for key, text in steps.items():
+            with under("estimate", key):
+                own = [o for o in owners[key] if self._is_particular(key) or o not in particular]
+                trees = {o: self._read(text, o[0], o[1] == RELIABILITY_KEY) for o in own}
+                ready = {*found, *self.model.known}
+                for (sample, name), tree in trees.items():
+                    self._require_ready(tree, ready)
+                    if (full := self._define(sample, name, key)) in ready - set(self.model.known):
+                        raise KeyedError(f"{quote(key)} is taken, or is no name; choose another")
+                    found.setdefault(full, {})[sample] = tree
+        return {name: _distinct(trees) for name, trees in found.items()}
+
+    def _is_particular(self, key: str) -> bool:
+        """Whether a key is for one sample, and not for each."""
+        is_plain = any(key in family.names for family in self.model.families)
+        return not is_plain and ("." in key or key in self.model.names)
+
+    def _owners(self, key: str) -> list[tuple[int, str]]:
+        """The samples that a key defines something for, each with its own name for that."""
+        model, samples = self.model, range(len(self.model.parts))
+        for spelt in (str, fold):
+            owners = [
+                (sample, own)
+                for sample in samples
+                for own in model.parts[sample].family.names
+                if spelt(key) in map(spelt, model.spellings(sample, own))
+            ]
+            if owners:
+                return owners
+        prefix, _, name = key.rpartition(".")
+        name = RELIABILITY_KEY if fold(name) == RELIABILITY_KEY else name
+        if prefix and not model.is_single:
+            with under("estimate", key):
+                names = [part.name for part in model.parts]
+                return [(names.index(match(prefix, names, "sample")), name)]
+        return [(sample, key if prefix else name) for sample in samples]
+
+    def _define(self, sample: int, name: str, key: str) -> str:
+        if parameter := self.model.names_in(sample).get(name):
+            return parameter
+        if name in (*OF_SAMPLE, *NUMBERS, "t") or not NAME.fullmatch(name):
+            raise KeyedError(f"{quote(key)} is taken, or is no name; choose another")
+        return self._steps.setdefault((sample, name), self.full(sample, name))
+
+    def _require_ready(self, tree: Node, ready: set[str]) -> None:
+        if early := tree.names & {*self.model.names, *self._steps.values()} - ready:
+            raise KeyedError(
+                f"{join(sorted(early))} has no value yet; put its own formula first, "
+                f"or use another's estimate, as mle.{min(early)}"
+            )
+
+    def _read(self, text: str, sample: int, has_time: bool = False) -> Node:
+        model = self.model
+        for head in references_in({"": text}):
+            if head not in self._labels and all(head not in part.name for part in model.parts):
+                samples = [part.name for part in model.parts if part.name]
+                match(head, [*METHODS, *samples], "sample or estimator" if samples else "estimator")
+        parameters = {n: n for n in model.names} | model.qualified_names | model.names_in(sample)
+        data = {full: full for full in self.observed}
+        data |= {name: full for full, (s, name) in self.observed.items() if s == sample}
+        names = {full: full for full in self._steps.values()}
+        names |= {name: full for (s, name), full in self._steps.items() if s == sample}
+        for label in self._labels:
+            names |= {f"{label}.{n}": f"{label}.{full}" for n, full in parameters.items()}
+        names |= parameters | data
+        lists = [name for name, full in data.items() if full in self.lengths]
+        tree = parse(text, [*names, *["t"] * has_time], lists).tree
+        if both := tree.names & set(parameters) & set(data):
+            raise KeyedError(
+                f"{min(both)} is a parameter, and part of the sample too; rename the parameter"
+            )
+        if length_of(tree := tree.renamed(names), self.lengths) is not None:
+            raise KeyedError(
+                "this has a value for each failure; reduce it with sum, mean, min or the like"
+            )
+        return tree
+
+
+def _distinct(trees: Trees) -> Trees:
+    """A formula that names its samples itself reads the same for each."""
+    return trees if len(set(trees.values())) > 1 else dict([next(iter(trees.items()))])

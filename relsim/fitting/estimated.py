@@ -1,0 +1,129 @@
+"""The record of a fit whose estimate exists: its likelihood, parameters, quantities and tests."""
+
+from copy import deepcopy
+
+import numpy as np
+
+from relsim.base.notes import Code
+from relsim.base.table import finite
+from relsim.distributions.distribution import Distribution
+from relsim.estimators.bayesian.bayes import Bayes
+from relsim.estimators.likelihood import MLE, log_likelihood, ranking_constant
+from relsim.estimators.optimiser import Optimiser
+from relsim.estimators.status import Status
+from relsim.fitting.diagnosis import distrust
+from relsim.fitting.findings import findings
+from relsim.fitting.goodness import Untested, goodness_of_fit, untested
+from relsim.fitting.inference import Inference
+from relsim.fitting.quantities import quantities_of, reliability_alone
+from relsim.fitting.reasons import Refusal, verbatim
+from relsim.fitting.records import Criteria, Fit, FitStatus, Parameter
+from relsim.intervals.analysis import Analysis
+from relsim.numerics.arrays import Array
+from relsim.search.optimum import Fate
+from relsim.targets.lives import Quantile
+from relsim.targets.parameters import OfParameter
+from relsim.targets.target import NOWHERE
+
+
+class Flaw(Code):
+    """What is wrong with an estimate. The last is a reason to give none."""
+
+    NOT_FINITE = "There is no finite estimate of {names:and}, and so no likelihood."
+    NO_POSTERIOR_ESTIMATE = NOT_FINITE + " A proper prior gives one."
+    OUTSIDE_OWN_BOUNDS = "An estimate lies outside its own bounds, which allow for its bias."
+    IMPOSSIBLE_DATA = "with the known values, some of the data are impossible"
+
+
+def completed(blank: Fit, inference: Inference) -> Fit:
+    """Raises `KeyedError` if the estimate turns out to be no distribution for these data."""
+    fit, estimates = deepcopy(blank), inference.estimates
+    model, design = inference.problem.model, inference.setting.design
+    for caution in inference.estimator.design_cautions(model, inference.sample, design):
+        inference.warn(verbatim(caution.sentence))
+    fit.status = FitStatus.BOUNDARY if estimates.on_edge[0] else FitStatus.OK
+    if estimates.values is None:
+        fit.quantities = reliability_alone(inference)
+        fit.gof = untested(Untested.NO_DISTRIBUTION())
+    else:
+        if inference.fitted:
+            fit.criteria = _criteria(inference, inference.fitted)
+            fit.fitted_edge = _has_fitted_edge(inference)
+        else:
+            _warn_of_no_estimate(inference, estimates.values[:, 0])
+        fit.parameters |= _parameters(inference)
+        fit.quantities = quantities_of(inference)
+        fit.gof, fit.gof_p = goodness_of_fit(inference)
+        _warn_of_method(inference)
+    fit.warnings, fit.resamples = inference.warnings, inference.usable_resamples
+    return fit
+
+
+def _criteria(inference: Inference, fitted: Distribution) -> Criteria:
+    """Also refuses a fit that has no likelihood, and warns of one that is doubtful."""
+    data = inference.setting.data
+    fitted.family.check(fitted.theta)
+    if np.isnan(fitted.log_percentile([0.1, 0.5])).any():
+        raise Refusal(Status.NO_CURVE.reason)
+    loglik = float((log_likelihood(fitted, data.samples) + ranking_constant(data.samples))[0])
+    if inference.estimator == MLE and not np.isfinite(loglik):
+        raise Refusal(Flaw.IMPOSSIBLE_DATA())
+    _warn_of_optimum(inference, fitted, loglik)
+    return Criteria.of(loglik, _parameter_count(inference), data.n)
+
+
+def _parameter_count(inference: Inference) -> float:
+    """A parameter that m samples share counts 1/m in each, so that their criteria add up."""
+    model = inference.problem.model
+    return sum(1 / len(model.users[i]) for i in model.rows[inference.sample])
+
+
+def _has_fitted_edge(inference: Inference) -> bool:
+    found = inference.estimates.optimum
+    if not (isinstance(inference.estimator, Optimiser) and found):
+        return False
+    return bool((found.fates == Fate.AT_DATA).any() or inference.problem.model.has_usual_edge)
+
+
+def _parameters(inference: Inference) -> dict[str, Parameter]:
+    """The free parameters of this sample's distribution."""
+    model, data, kind = inference.problem.model, inference.setting.data, inference.kind
+    own, rows = model.marginals[inference.sample], model.rows[inference.sample]
+    parameters = {}
+    for i, parameter in zip(rows, own.free, strict=True):
+        quantity = OfParameter(parameter=model.free[i]).at(NOWHERE)
+        row = np.append(inference.estimates.valid_values[i], inference.bounds(quantity, kind))
+        for time in (data.right.min(), data.left.max()) if i in model.moving_ends else ():
+            # exp(ln x) may differ from x by rounding, which could put x outside the support.
+            row[np.isclose(row, time, rtol=1e-7, atol=0)] = time
+        estimate, lower, upper = row
+        if estimate < lower or estimate > upper:
+            inference.warn(Flaw.OUTSIDE_OWN_BOUNDS())
+        error = kind.standard_error(inference.analysis, quantity)[0, 0] if kind else None
+        parameters[parameter.name] = Parameter.of(row, se=finite(error))
+    return parameters
+
+
+def _warn_of_optimum(inference: Inference, fitted: Distribution, loglik: float) -> None:
+    problem, estimator = inference.problem, inference.estimator
+    if isinstance(estimator, Optimiser) and (found := inference.estimates.optimum):
+        inference.warn(
+            *findings(problem.model, problem.block, estimator.criterion, found, inference.sample)
+        )
+    median = inference.of_life(Quantile(p=(0.5,)).at(NOWHERE))
+    log_median = Analysis(problem, estimator).linked(median)[0, 0]
+    inference.warn(*distrust(inference.setting.data, fitted, loglik, float(np.exp(log_median))))
+
+
+def _warn_of_no_estimate(inference: Inference, values: Array) -> None:
+    pairs = zip(inference.problem.model.free, values, strict=True)
+    flaw = Flaw.NO_POSTERIOR_ESTIMATE if isinstance(inference.estimator, Bayes) else Flaw.NOT_FINITE
+    inference.warn(flaw(names=[parameter.name for parameter, value in pairs if np.isnan(value)]))
+
+
+def _warn_of_method(inference: Inference) -> None:
+    # A moment estimate always has its moments, so it is the MLE that says if they exist.
+    model, mle = inference.problem.model, inference.problem.solve(MLE).inner_values[:, 0]
+    if inference.fitted:
+        likeliest = mle if np.isfinite(mle).all() else inference.estimates.inner_values[:, 0]
+        inference.warn(*inference.estimator.notes(model, model.with_values(likeliest)))

@@ -1,0 +1,124 @@
+"""Estimates and bounds of any quantity, from one problem solved by one method."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from relsim.base.notes import Code, Note
+from relsim.distributions.distribution import Distribution
+from relsim.distributions.systems import Component, Life
+from relsim.estimators.estimates import Estimates
+from relsim.estimators.estimator import Estimator
+from relsim.estimators.problem import Problem
+from relsim.fitting.bounds import bound_warnings, chosen_kind
+from relsim.fitting.request import Setting
+from relsim.fitting.resamples import affordable
+from relsim.intervals.analysis import MIN_USABLE, Analysis
+from relsim.intervals.kind import Kind
+from relsim.numerics.arrays import Array
+from relsim.targets.target import LifeTarget, Quantity
+
+# The bootstrap is called rough if a smaller share of the resamples have an estimate.
+_MOSTLY_USABLE = 0.95
+
+
+class Shortfall(Code):
+    """What a lack of resamples does to the intervals."""
+
+    TOO_FEW_USABLE = "Only {usable} of {count} resamples could be used, which is too few."
+    MANY_FAILED = (
+        "{failed} of {count} resamples had no estimate, so what rests on the bootstrap is rough."
+    )
+    NONE_ASKED_FOR = "There are no intervals: they need resamples, and --bootstrap is 0."
+    NONE_DRAWN = "There are no intervals: they need resamples, and --bootstrap gave none."
+
+
+@dataclass
+class Inference:
+    """A point estimate, its bootstrap resamples and the kind of interval that suits it.
+
+    The resamples and the kind are made when first needed, and may then add to `warnings`.
+    """
+
+    setting: Setting
+    problem: Problem
+    estimator: Estimator
+    #: The sample of the problem that `setting` describes.
+    sample: int = 0
+    #: The system that the quantities are of, if they are not of that sample.
+    system: Life | None = None
+    warnings: list[Note] = field(default_factory=list)
+    #: How many resamples had an estimate, once any are drawn.
+    usable_resamples: int = 0
+
+    @property
+    def life(self) -> Life:
+        return self.system or Component(self.sample)
+
+    def warn(self, *notes: Note | None) -> None:
+        self.warnings += [note for note in notes if note and note not in self.warnings]
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        return self.problem.solve(self.estimator)
+
+    @cached_property
+    def fitted(self) -> Distribution | None:
+        """None if a parameter has no finite estimate."""
+        if not np.isfinite(values := self.estimates.inner_values[:, 0]).all():
+            return None
+        return self.life.distribution(self.problem.model.with_values(values))
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        """With no resamples if they are too costly, or too few of them can be fitted."""
+        asked, problem = self.setting.request.bootstrap, self.problem
+        count, note = affordable(asked, problem.model, problem.plan, self.estimator)
+        self.warn(note)
+        without = Analysis(problem, self.estimator)
+        if not count or not self.fitted:
+            return without
+        key = ("analysis", self.estimator.key)
+        analysis = problem.shared(key, lambda: Analysis(problem, self.estimator, count))
+        usable = self.usable_resamples = int(analysis.resamples.usable[0])
+        if usable < MIN_USABLE:
+            self.warn(Shortfall.TOO_FEW_USABLE(usable=usable, count=count))
+            return without
+        if usable < _MOSTLY_USABLE * count:
+            self.warn(Shortfall.MANY_FAILED(failed=count - usable, count=count))
+        return analysis
+
+    @cached_property
+    def kind(self) -> Kind | None:
+        """The kind of interval. None if it needs resamples, and there are none."""
+        request = self.setting.request
+        kind, note = chosen_kind(self.analysis, request.intervals)
+        if kind.draws and not self.analysis.resample_count:
+            cause = Shortfall.NONE_ASKED_FOR if request.bootstrap == 0 else Shortfall.NONE_DRAWN
+            self.warn(cause())
+            return None
+        self.warn(note, *bound_warnings(self.analysis, kind, request.confidence))
+        return kind
+
+    def of_life(self, quantity: Quantity) -> Quantity:
+        """The same quantity, of the life that is reported on."""
+        if not isinstance(quantity.target, LifeTarget):
+            return quantity
+        return replace(quantity, target=quantity.target.of(self.life))
+
+    def bounds(self, quantity: Quantity, kind: Kind | None) -> Array:
+        """The lower and upper bounds of a quantity of the whole problem, (rows, 2)."""
+        if not kind:
+            return np.full((len(quantity), 2), np.nan)
+        confidence = self.setting.request.confidence
+        return confidence.wanted(kind.bounds(self.analysis, quantity, confidence)[..., 0].T)
+
+    def table(self, quantity: Quantity, kind: Kind | None) -> Array:
+        """The estimate and bounds of a quantity of the distribution reported on, (rows, 3)."""
+        quantity = self.of_life(quantity)
+        estimate = self.analysis.estimate(quantity)
+        if self.estimates.own_way and self.fitted:  # a posterior mean may not exist
+            plugged_in = quantity.value(self.problem.model.with_values(self.estimates.valid_values))
+            estimate = np.where(np.isnan(estimate), plugged_in, estimate)
+        return np.hstack([estimate, self.bounds(quantity, kind)])

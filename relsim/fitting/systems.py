@@ -1,0 +1,71 @@
+"""Reliability that rests on several fitted distributions: modes in series, and stress–strength."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from relsim.base.errors import under
+from relsim.base.text import match
+from relsim.distributions.model import Model
+from relsim.distributions.systems import Component, OutOf
+from relsim.estimators.estimator import Estimator
+from relsim.estimators.likelihood import MLE
+from relsim.fitting.inference import Inference
+from relsim.fitting.joint import solved_jointly
+from relsim.fitting.parts import Parts
+from relsim.fitting.quantities import quantities_of
+from relsim.fitting.records import Bounded, Fit, IntervalKind, SeriesSystem, StressStrength
+from relsim.fitting.request import Setting
+from relsim.targets import stress_strength as stress_strength_target
+from relsim.targets.stress_strength import STRENGTH, STRESS
+from relsim.targets.target import NOWHERE
+
+
+def series(
+    whole: Setting,
+    parts: Parts,
+    models: list[Model],
+    methods: dict[str, Estimator],
+    fits: list[Fit],
+) -> Iterator[SeriesSystem]:
+    """Independent competing risks: R(t) = R₁(t)·R₂(t)⋯. The MLE has profile-likelihood bounds.
+
+    A system has no warnings of its own, as those of its modes have said it.
+    """
+    modes = tuple(map(Component, range(len(parts))))
+    system = OutOf(len(modes), modes) if len(modes) > 1 else None
+    for name, label, problem in solved_jointly(parts, models, methods, fits):
+        # The modes censor one another, so resampling each by itself is right only to first order.
+        # That is too rough to calibrate a likelihood ratio, but the other methods have no better.
+        resamples = 0 if methods[label] == MLE else whole.request.bootstrap
+        request = whole.request.model_copy(update={"bootstrap": resamples, "intervals": "auto"})
+        setting = replace(whole, request=request)
+        quantities = quantities_of(Inference(setting, problem, methods[label], system=system))
+        yield SeriesSystem(
+            distribution=name, estimator=label, sided=request.sided, quantities=quantities
+        )
+
+
+def stress_strength(
+    parts: Parts, models: list[Model], methods: dict[str, Estimator], fits: list[Fit]
+) -> Iterator[StressStrength]:
+    """P(stress < strength) = ∫ R_strength dF_stress, by each family and method that fitted both."""
+    setting = next(iter(parts.values()))
+    with under("stress"):
+        stress = match(setting.request.stress, map(str, parts), "group")
+    (strength,) = set(map(str, parts)) - {stress}
+    pair: Parts = {STRENGTH: parts[strength], STRESS: parts[stress]}
+    for name, label, problem in solved_jointly(pair, models, methods, fits):
+        inference = Inference(setting, problem, methods[label])
+        (row,) = inference.table(
+            stress_strength_target.StressStrength().at(NOWHERE), inference.kind
+        )
+        yield StressStrength(
+            distribution=name,
+            estimator=label,
+            sided=setting.request.sided,
+            warnings=inference.warnings,
+            stress=stress,
+            strength=strength,
+            intervals=IntervalKind.of(inference.kind),
+            chance=Bounded.of(row),
+        )
