@@ -22,6 +22,7 @@ GROUPS = {
         general.own,
         scaling.workers,
         scaling.growth,
+        scaling.samples,
         scaling.memory,
         scaling.many_cells,
         scaling.report,

@@ -4,6 +4,7 @@ import compileall
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import yaml
@@ -111,3 +112,16 @@ def report() -> Iterator[Result]:
         command(*RELSIM, "run", CONFIGS / "burr.yaml", "--quiet", "--out", folder)
         (taken,) = seconds(process(*RELSIM, "report", folder), repeats=3)
     yield Result("Seconds for the report of the Burr study", taken, "", at_most=4.5)
+
+
+def samples() -> Iterator[Result]:
+    """Samples with a common shape, and an event that involves them all."""
+
+    def study(count: int) -> dict[str, Any]:
+        named = {f"s{i}": {"parameters": {"scale": 1 + i / 10}} for i in range(count)}
+        target = {"label": "holds", "probability": f"s0 > min({', '.join(list(named)[1:])})"}
+        return WEIBULL | {"samples": named, "shared": "shape", "targets": target}
+
+    few, many = seconds(*(engine(study(count), 4_000) for count in (2, 20)), repeats=3)
+    detail = f"{few:.2g} s and {many:.2g} s"
+    yield Result("Time for ten times the samples", many / few, detail, at_most=12)

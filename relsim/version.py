@@ -1,6 +1,6 @@
 """The numbers that identify a release and what it stores."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 #: The layout of `results.json`, for studies and for fits.
 FORMAT = 1

@@ -12,7 +12,7 @@ from relsim.base.errors import under
 from relsim.base.spec import Label
 from relsim.distributions.general import LOG_TIME_RANGE
 from relsim.distributions.model import Model, Populations
-from relsim.distributions.systems import Component, Life
+from relsim.distributions.systems import Component, Life, OutOf
 from relsim.numerics.arrays import Array, Value
 from relsim.numerics.jet import Jet, plain, where
 from relsim.numerics.special import softplus
@@ -88,39 +88,50 @@ class OrderProbability(Chance):
 
 def _panel_ends(components: list[Component], lives: Sequence[Life], held: Populations) -> Array:
     """ln t, (ends, batch), in order: the quantiles of all the units, thinned where they crowd."""
-    each = []
-    for component in components:
+    each, units, at_kink = [], [], []
+    for unit, component in enumerate(components):
         own = held[component.sample]
         log_t = np.clip(own.log_quantile(_HAZARDS), -LOG_TIME_RANGE, LOG_TIME_RANGE)
-        # A support may end in a kink, where F's derivatives jump. A thin panel takes the jump.
-        log_t = np.vstack([log_t[:1] - _THIN, log_t, log_t[-1:] + _THIN])
-        each.append(log_t + np.log(component.factor))
-    ends = np.vstack(np.broadcast_arrays(*each))
+        start, end = own.family.support(own.theta)
+        is_kink = [False] * len(log_t)
+        if np.any(start > 0) or np.any(end < np.inf):
+            # F's derivatives may jump at an end of its support. A thin panel takes the jump.
+            log_t = np.vstack([log_t[:1] - _THIN, log_t, log_t[-1:] + _THIN])
+            is_kink = [True, True, *is_kink[2:], True, True]
+        each += list(log_t + np.log(component.factor))
+        units, at_kink = units + [unit] * len(log_t), at_kink + is_kink
+    ends = np.array(np.broadcast_arrays(*each))
     order = np.argsort(ends, axis=0, kind="stable")
     ends = np.take_along_axis(ends, order, axis=0)
     if len(components) > 3:
-        ends = _thinned(ends, *np.divmod(order, len(each[0])))
-    # The F of a large system is steeper than those of its units.
-    pieces = math.ceil(math.sqrt(max(len(life.components()) for life in lives) / 4))
+        ends = _thinned(ends, np.array(units)[order], np.array(at_kink)[order])
+    pieces = math.ceil(math.sqrt(max(map(_steepness, lives))))
     shares = np.arange(pieces)[:, None] / pieces
     finer = ends[:-1, None] + np.diff(ends, axis=0)[:, None] * shares
     return np.vstack([finer.reshape(-1, ends.shape[1]), ends[-1:]])
 
 
-def _thinned(ends: Array, units: Array, levels: Array) -> Array:
+def _steepness(life: Life) -> float:
+    """About how many times smaller the variance of a system's life is than that of its units."""
+    if not isinstance(life, OutOf):
+        return 1.0
+    from_end = min(life.needed, len(life.members) + 1 - life.needed)
+    return from_end * max(map(_steepness, life.members))
+
+
+def _thinned(ends: Array, units: Array, is_kept: Array) -> Array:
     """Drop ends for as long as no panel holds two quantiles of one unit.
 
-    So the panels do not multiply with the number of like units. A unit's outermost quantiles
-    stay, as its support may end there in a kink. Short columns repeat their last end.
+    So the panels do not multiply with the number of like units. Short columns repeat their last.
     """
-    is_kept = (levels < 2) | (levels >= len(_LOGITS))
+    is_kept[0] = True
     passed = np.zeros(ends.shape[1], dtype=np.int64)  # a bit for each unit
     for row, bit in enumerate(1 << units):
         is_second = (passed & bit) > 0
-        is_kept[row - 1] |= is_second
+        is_kept[row - 1] |= is_second  # never in row 0
         passed = np.where(is_second, bit, passed | bit)
     kept = np.sort(np.where(is_kept, ends, ends[-1]), axis=0)
-    return kept[: is_kept.sum(axis=0).max()]
+    return kept[: is_kept.sum(axis=0).max() + 1]
 
 
 def _nodes(ends: Array) -> Array:

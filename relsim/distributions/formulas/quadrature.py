@@ -157,7 +157,8 @@ def log_outward(
         terms = np.exp(integrand(places) - here)
         terms = where(np.isfinite(plain(terms)) & (plain(terms) > 0), terms, 0.0)
         result = result + stacked_total(tail.taken_from(terms, places, here) * weights[part])
-    result = where(np.isfinite(here * reach), np.log(result * reach) + here, -np.inf)
+    # An integrand that falls too steeply for doubles has no reach, and nothing beyond.
+    result = where(np.isfinite(here * reach) & (reach > 0), np.log(result * reach) + here, -np.inf)
     return where(~(tail.is_endless & downward), result, np.inf), is_lower
 
 
