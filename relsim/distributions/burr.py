@@ -8,7 +8,7 @@ from relsim.distributions.curve import Curve
 from relsim.distributions.family import Family, Limit
 from relsim.distributions.parameter import SCALE, Parameter
 from relsim.distributions.pareto import Pareto
-from relsim.distributions.shortcuts import Known, Line, ProportionalHazard, Theta
+from relsim.distributions.shortcuts import Known, Line, Theta
 from relsim.distributions.weibull import Weibull
 from relsim.numerics.arrays import Array, Value
 from relsim.numerics.row_jet import by_rows
@@ -62,12 +62,4 @@ class Burr12(Family):
             from_theta=lambda theta: (np.log(theta[2]), theta[0]),
             location=np.log(known["scale"]) if "scale" in known else None,
             slope=known.get("alpha"),
-        )
-
-    def proportional_hazard(self, known: Known) -> ProportionalHazard | None:
-        if set(known) != {"alpha", "scale"}:
-            return None
-        return ProportionalHazard(
-            baseline=lambda log_t: softplus((log_t - np.log(known["scale"])) * known["alpha"]),
-            to_theta=lambda rate: (known["alpha"], rate, known["scale"]),
         )

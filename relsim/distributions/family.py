@@ -54,8 +54,7 @@ class Family(ABC):
     has_one_likelihood_peak = False
     #: About how many closed forms one value of its CDF costs.
     cost = 1
-    #: Whether H = (t/scale)^shape, with the shape as the first parameter.
-    has_power_hazard = False
+
     #: Whether a quantile costs much more than a logarithm, so that a cell should tabulate them.
     has_slow_quantile = False
     #: Whether its curve may have a kink in some parameter, though the support does not move.
@@ -143,6 +142,7 @@ class Family(ABC):
         return None
 
     def proportional_hazard(self, known: Known) -> ProportionalHazard | None:
+        """Only to choose the baseline: one is found by trial in any case."""
         return None
 
     def maximum_likelihood(

@@ -21,9 +21,7 @@ def relabelled(
     rows = np.broadcast_to(np.arange(len(both))[:, None], both[:, 0].shape)
     # Passes of swaps between pairs sort any number of components.
     for swap in model.relabellings * max(len(family.relabellings) for family in model.families):
-        swapped = both[list(swap.sources)]
-        for i in swap.mirrored:
-            swapped[i] = model.parameters[i].low + model.parameters[i].high - swapped[i]
+        swapped = swap.applied(both, model.parameters)
         first, second = swap.ordered
         descends = like is not None and like[first] > like[second]
         wanted = (both[first, 1] > both[second, 1]) != descends

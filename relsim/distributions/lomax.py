@@ -6,7 +6,7 @@ from relsim.distributions.curve import Curve
 from relsim.distributions.exponential import Exponential
 from relsim.distributions.family import Family, Limit
 from relsim.distributions.parameter import SCALE, SHAPE
-from relsim.distributions.shortcuts import Known, Line, ProportionalHazard, Theta
+from relsim.distributions.shortcuts import Known, Line, Theta
 from relsim.numerics.arrays import Array, Value
 from relsim.numerics.jet import plain, where
 from relsim.numerics.row_jet import by_rows
@@ -50,12 +50,4 @@ class Lomax(Family):
             to_theta=lambda location, _: (known["shape"], np.exp(location)),
             from_theta=lambda theta: (np.log(theta[1]), 1.0),
             slope=1.0,
-        )
-
-    def proportional_hazard(self, known: Known) -> ProportionalHazard | None:
-        if "scale" not in known:
-            return None
-        return ProportionalHazard(
-            baseline=lambda log_t: softplus(log_t - np.log(known["scale"])),
-            to_theta=lambda rate: (rate, known["scale"]),
         )

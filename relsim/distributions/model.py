@@ -17,6 +17,7 @@ import numpy as np
 
 from relsim.base.text import join
 from relsim.distributions.distribution import Distribution
+from relsim.distributions.factors import proportional
 from relsim.distributions.family import Family, Limit
 from relsim.distributions.parameter import Parameter
 from relsim.distributions.shortcuts import Known, Line, ProportionalHazard, Theta
@@ -246,7 +247,18 @@ class Model:
 
     @cached_property
     def proportional_hazard(self) -> ProportionalHazard | None:
-        return self.family.proportional_hazard(self.known) if self.is_single else None
+        """If the only unknown multiplies ln R."""
+        if not self.is_single:
+            return None
+        stated = self.family.proportional_hazard(self.known)
+        return stated or proportional(self.family, self.known, is_reversed=False)
+
+    @cached_property
+    def lone_factor(self) -> ProportionalHazard | None:
+        """If the only unknown multiplies ln R or ln F."""
+        if self.proportional_hazard or not self.is_single:
+            return self.proportional_hazard
+        return proportional(self.family, self.known, is_reversed=True)
 
     @cached_property
     def limits(self) -> list[tuple[Limit, Model]]:

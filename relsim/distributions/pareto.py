@@ -6,7 +6,7 @@ import numpy as np
 
 from relsim.distributions.curve import Curve
 from relsim.distributions.location_scale import LogLocationScale
-from relsim.distributions.shortcuts import Known, ProportionalHazard, Reliability, Theta
+from relsim.distributions.shortcuts import Known, Reliability, Theta
 from relsim.distributions.space import START, SupportEnd
 from relsim.numerics.arrays import Array, Value
 from relsim.numerics.jet import plain, total, where
@@ -40,14 +40,6 @@ class Pareto(LogLocationScale):
     def bare_reliability(self, log_t: Array, theta: Theta) -> Array:
         location, slope = self.to_line(theta)
         return np.exp((location - log_t) * slope)
-
-    def proportional_hazard(self, known: Known) -> ProportionalHazard | None:
-        if "scale" not in known:
-            return None
-        return ProportionalHazard(
-            baseline=lambda log_t: np.maximum(log_t - np.log(known["scale"]), 0),
-            to_theta=lambda rate: (rate, known["scale"]),
-        )
 
     def maximum_likelihood(
         self, log_t: Array, failed: Array | None, survivors: Array | None, known: Known

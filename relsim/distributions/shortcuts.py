@@ -26,9 +26,11 @@ class Line:
 
 @dataclass(frozen=True)
 class ProportionalHazard:
-    """H(t) = rate·baseline(ln t), with the rate the only unknown."""
+    """H(t) = rate·baseline(ln t), with the rate the only unknown. If reversed, −ln F(t) is that."""
 
     baseline: Callable[[Array], Array]
     to_theta: Callable[[Value], Theta]
+    rate: Callable[[Theta], Value]
     #: Whether the unknown parameter is the rate itself, and not a power of it.
     is_rate: bool = True
+    is_reversed: bool = False

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from relsim.distributions.parameter import Parameter
 from relsim.distributions.shortcuts import Theta
-from relsim.numerics.arrays import Value
+from relsim.numerics.arrays import Array, Value
 
 START, END = 0, 1
 
@@ -45,3 +46,10 @@ class Relabelling:
     mirrored: tuple[int, ...]
     #: The two parameters that are kept in ascending order.
     ordered: tuple[int, int]
+
+    def applied(self, theta: Array, parameters: Sequence[Parameter]) -> Array:
+        """The swapped values, from an array with a row for each parameter."""
+        swapped = theta[list(self.sources)]
+        for i in self.mirrored:
+            swapped[i] = parameters[i].low + parameters[i].high - swapped[i]
+        return swapped

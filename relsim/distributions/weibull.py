@@ -20,7 +20,6 @@ class Weibull(LogLocationScale):
         "generalised_gamma",
     )
     formula = "exp(-(t/scale)^shape)"
-    has_power_hazard = True
 
     def standard_curve(self, z: Value) -> Curve:
         log_reliability = -np.exp(z)
@@ -45,6 +44,7 @@ class Weibull(LogLocationScale):
         return ProportionalHazard(
             baseline=lambda log_t: np.exp(slope * log_t),
             to_theta=lambda rate: self.from_line(-np.log(rate) / slope, slope),
+            rate=lambda theta: np.exp(-slope * self.to_line(theta)[0]),
             is_rate=False,
         )
 

@@ -1,5 +1,7 @@
 """What a reader should be told about an estimator, before or after it is used."""
 
+from enum import Enum
+
 from relsim.base.notes import Code
 
 
@@ -15,7 +17,7 @@ class Caution(Code):
         "are infinite in a far tail. Its figure leaves that tail out; R(t) is not affected."
     )
     POOLED = (
-        "{method} estimates the shared {names:and} from each sample by itself, so relsim takes "
+        "{method} estimates the shared {names:and} from each sample in turn, so relsim takes "
         "the mean of those estimates, weighted by the samples' failures."
     )
     RECORDS = "the formula seems to take the records for a random sample."
@@ -25,3 +27,25 @@ class Caution(Code):
     FUNCTION_IGNORES_CENSORING = (
         "the function seems to ignore censoring: it never reads sample.failed."
     )
+
+
+class Undefined(Code):
+    """Why a quantity has no estimate, though the method has not failed."""
+
+    PLUG_IN = "it is infinite or undefined at the fitted parameters"
+    INFINITE_MEAN = "the posterior mean is infinite, or is decided by a remote tail"
+    INFINITE = (
+        "a posterior expectation that {loss} loss needs is infinite, or is decided by a remote tail"
+    )
+    SIGNED = "{loss} loss compares by ratio, which has no meaning for what may be 0 or negative"
+    NOT_SERVED = "it estimates R(t) alone, of a sample or of a system"
+    LIKE_UNITS = "it is unbiased only for R(t), of a sample or of a system with one unit of each"
+    LINDLEY = "Lindley's approximation makes a positive expectation negative"
+
+
+class Flag(Enum):
+    """What a study counts, of estimates that it scores like any other. A new one goes last."""
+
+    ROUGH = 0
+    PRIOR_DECIDES = 1
+    IMPOSSIBLE = 2

@@ -5,14 +5,16 @@ from typing import ClassVar
 import numpy as np
 
 from relsim.base.errors import KeyedError
+from relsim.base.notes import Note
 from relsim.designs.design import Scheme
 from relsim.designs.plan import Plan
 from relsim.designs.records import Records
 from relsim.designs.samples import Samples
 from relsim.distributions.model import Model
+from relsim.estimators.cautions import Undefined
 from relsim.estimators.estimates import Estimates
 from relsim.estimators.estimator import ANY_SCHEME, Estimator
-from relsim.estimators.likelihood import exposure
+from relsim.estimators.likelihood import design_has_exposure, exposure
 from relsim.estimators.problem import Problem
 from relsim.numerics.arrays import Array
 from relsim.targets.curves import Reliability
@@ -78,13 +80,17 @@ class Unbiased(Estimator):
         special = design.scheme is Scheme.COMPLETE and model.family.unbiased_reliability(
             model.known
         )
-        if not model.proportional_hazard and not special:
+        hazard = model.lone_factor
+        if not (hazard and design_has_exposure(design, hazard.is_reversed)) and not special:
             raise KeyedError(
                 f"umvue has no closed form for {model.family.title} with these known parameters "
                 f"and {design.scheme.value}"
             )
         if design.rows < 2:
             raise KeyedError("umvue needs 2 observed lifetimes or more")
+
+    def why_undefined(self, target: Target, model: Model) -> Note:
+        return Undefined.LIKE_UNITS()
 
     def serves(self, target: Target) -> bool:
         """A system's R(t) stays unbiased if each sample enters once, as it is linear in each."""
@@ -95,7 +101,7 @@ class Unbiased(Estimator):
 
     def estimate(self, problem: Problem) -> Estimates:
         model, samples = problem.model, problem.samples
-        if not (hazard := model.proportional_hazard):
+        if not (hazard := model.lone_factor):
             special = model.family.unbiased_reliability(model.known)
             assert special
             curve = special(samples.log_times)
@@ -103,6 +109,8 @@ class Unbiased(Estimator):
         failures, time_on_test = exposure(hazard, samples)
 
         def reliability(sample: int, log_t: Array) -> Array:
-            return np.maximum(1 - hazard.baseline(log_t) / time_on_test, 0) ** (failures - 1)
+            """(1 − baseline/S)^(d − 1), by the Rao–Blackwell theorem (Basu 1964)."""
+            tail = np.maximum(1 - hazard.baseline(log_t) / time_on_test, 0) ** (failures - 1)
+            return 1 - tail if hazard.is_reversed else tail
 
         return Estimates.of_curves(problem.count, reliability)

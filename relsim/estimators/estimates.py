@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from relsim.distributions.labels import relabelled
 from relsim.distributions.model import Model, Populations
 from relsim.distributions.shortcuts import Theta
+from relsim.estimators.cautions import Flag
 from relsim.estimators.status import STATUS_OF, Status, first_reason
 from relsim.numerics.arrays import Array, Index
 from relsim.search.optimum import Fate, Optimum
@@ -37,6 +38,8 @@ class Estimates:
     own_way: Callable[[Quantity], Array] | None = None
     #: Whether something beside the data, such as a prior, tells a mixture's components apart.
     is_labelled: bool = False
+    #: Where each applies, (batch,).
+    flags: Mapping[Flag, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, values: Array, solved: Any = True, otherwise: Status = Status.OK) -> Self:

@@ -14,8 +14,10 @@ from relsim.base.text import join, quote
 from relsim.designs.design import Design, Scheme
 from relsim.designs.plan import Plan
 from relsim.distributions.model import Model, Populations
+from relsim.estimators.cautions import Undefined
 from relsim.estimators.estimates import Estimates
 from relsim.estimators.problem import Problem
+from relsim.estimators.status import Status
 from relsim.numerics.arrays import Array
 from relsim.targets.target import Target
 
@@ -90,6 +92,13 @@ class Estimator(Spec):
     def needs_failures(self) -> bool:
         """False if the method has an answer even for data that determine nothing."""
         return True
+
+    def why_failed(self, status: Status, model: Model) -> Note:
+        return status.reason
+
+    def why_undefined(self, target: Target, model: Model) -> Note:
+        """Why a target may have no estimate where the method did not fail."""
+        return Undefined.PLUG_IN() if self.serves(target) else Undefined.NOT_SERVED()
 
     def serves(self, target: Target) -> bool:
         """Whether it has an estimate of the target."""

@@ -118,7 +118,7 @@ class Formula(Estimator):
     def cautions(self, model: Model, truth: Populations) -> list[Note]:
         trees = self._read(model)[1]
         pooled = tuple(name for name in model.shared if len(trees.get(name, ())) > 1)
-        return [Caution.POOLED(method="A formula", names=pooled)] if pooled else []
+        return [Caution.POOLED(method="A formula in plain names", names=pooled)] if pooled else []
 
     def design_cautions(self, model: Model, sample: int, design: Design) -> list[Note]:
         notes = super().design_cautions(model, sample, design)

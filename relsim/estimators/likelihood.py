@@ -1,13 +1,15 @@
 """The log-likelihood of any design, and its maximum."""
 
 import operator
+from collections.abc import Callable
 from functools import reduce
 from typing import ClassVar
 
 import numpy as np
 
 from relsim.designs.block import Block
-from relsim.designs.design import Scheme
+from relsim.designs.design import Design, Scheme
+from relsim.designs.records import Records
 from relsim.designs.samples import Samples
 from relsim.distributions.distribution import Distribution
 from relsim.distributions.model import Model, Populations
@@ -79,12 +81,39 @@ def likelihood_loss(samples: Samples) -> SampleLoss:
 
 
 def exposure(hazard: ProportionalHazard, samples: Samples) -> tuple[Array, Array]:
-    """(d, S): the likelihood of a complete or right-censored sample is rateᵈ·exp(−rate·S)."""
+    """(d, S): the likelihood is rateᵈ·exp(−rate·S), if `has_exposure`."""
+    return samples.events.sum(axis=0), total_exposure(hazard.baseline, samples)
+
+
+def total_exposure(baseline: Callable[[Array], Value], samples: Samples) -> Value:
+    """S: the sum of the baseline over the units, less its value at their entries or ceilings."""
     units = None if samples.failed is None else samples.units
-    spent = hazard.baseline(samples.log_times)
-    if samples.log_entries is not None:
-        spent = spent - hazard.baseline(samples.log_entries)
-    return samples.events.sum(axis=0), total(spent, units)
+    if samples.ceilings is not None:
+        units = samples.units - samples.ceilings
+    spent = total(baseline(samples.log_times), units)
+    if samples.log_entries is None:
+        return spent
+    is_late = np.isfinite(samples.log_entries)
+    at_entry = baseline(np.where(is_late, samples.log_entries, samples.log_times))
+    return spent - total(at_entry, samples.units * is_late)
+
+
+def has_exposure(samples: Samples, is_reversed: bool) -> bool:
+    """A factor of ln R allows right censoring and late entry, and one of ln F lower records."""
+    if samples.ranks is not None or samples.within is not None:
+        return False
+    if is_reversed:
+        return samples.log_entries is None and not np.any(samples.survivors)
+    return samples.ceilings is None
+
+
+def design_has_exposure(design: Design, is_reversed: bool) -> bool:
+    """The same, of all the samples of a design."""
+    if isinstance(design, Records):
+        return (design.side == "lower") == is_reversed
+    if is_reversed:
+        return design.scheme is Scheme.COMPLETE
+    return design.scheme not in (Scheme.BALANCED, Scheme.UNBALANCED, Scheme.INTERVAL)
 
 
 def is_right_censored(samples: Samples) -> bool:

@@ -138,7 +138,9 @@ class Plugin(Estimator):
     def _values(self, answer: Any, keys: list[list[str]], count: int) -> Array:
         """(unknowns, count). `keys` has the spellings of each unknown."""
         given = answer if isinstance(answer, Mapping) else {}
-        names = [next((key for key in each if key in given), each[-1]) for each in keys]
+        # What is missing is asked for in the way that the rest is written.
+        usual = 0 if any("." in str(key) for key in given) else -1
+        names = [next((key for key in each if key in given), each[usual]) for each in keys]
         if answer is None:
             return np.full((len(names), count), np.nan)
         each = "an array with a value for each sample" if self.code.is_batched else "a number"

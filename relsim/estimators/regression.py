@@ -23,6 +23,7 @@ from relsim.estimators.status import Status
 from relsim.numerics.arrays import Array, Index, Value, pick
 from relsim.numerics.jet import total
 from relsim.numerics.optimize import minimize_from
+from relsim.numerics.special import log1mexp
 from relsim.search.criterion import SampleLoss
 from relsim.search.starts import starts_for
 
@@ -68,7 +69,7 @@ class Regression(Estimator):
                 self._check_plot(own, design)
 
     def _check_plot(self, model: Model, design: Design) -> None:
-        if not model.line and not _rate_plot(model):
+        if not model.line and not model.lone_factor:
             unknown = join(p.name for p in model.free)
             raise KeyedError(
                 f"ls needs axes on which {model.family.title} is a straight line, "
@@ -88,12 +89,12 @@ class Regression(Estimator):
         model, ordered = problem.model, problem.samples.ordered
         fit = regress if self.regress == "y_on_x" else regress_across
         hazards = plotting_hazards(ordered, self.positions)
-        if hazard := _rate_plot(model):
-            x, weights = (
-                hazard.baseline(ordered.log_times),
-                self._weights(ordered, hazards, np.asarray),
-            )
-            _, rate = fit(x, hazards, weights, None if self.intercept else 0.0, None)
+        if hazard := _factor_plot(model):
+            x, y, weights = self._points(hazard, ordered)
+            if hazard.is_rate:
+                _, rate = fit(x, y, weights, None if self.intercept else 0.0, None)
+            else:
+                rate = np.exp(-fit(x, y, weights, None, 1.0)[0])
             return Estimates.of(model.free_values(hazard.to_theta(rate)))
         line = model.line
         assert line
@@ -117,10 +118,11 @@ class Regression(Estimator):
 
     def _sum_of_squares(self, model: Model, ordered: Samples) -> SampleLoss:
         hazards, line = plotting_hazards(ordered, self.positions), model.line
-        if hazard := _rate_plot(model):
-            x, y = hazard.baseline(ordered.log_times), hazards
-            weights = self._weights(ordered, hazards, np.asarray)
-            if self.intercept:  # each sample has its own, which centring takes out
+        if hazard := _factor_plot(model):
+            x, y, weights = self._points(hazard, ordered)
+            if (
+                self.intercept and hazard.is_rate
+            ):  # each sample has its own, which centring takes out
                 count = len(x) if weights is None else total(weights)
                 x, y = (each - total(each, weights) / count for each in (x, y))
         else:
@@ -129,15 +131,33 @@ class Regression(Estimator):
             weights = self._weights(ordered, hazards, line.ordinate)
 
         def value(fitted: Distribution, index: Index) -> Value:
-            if hazard or not line:
-                root, slope = 0.0, fitted[model.free[0].name]
+            if hazard:
+                rate = hazard.rate(fitted.theta)
+                root, slope = (0.0, rate) if hazard.is_rate else (-np.log(rate), 1.0)
             else:
+                assert line
                 root, slope = line.from_theta(fitted.theta)
             run, rise = pick(x, index) - root, pick(y, index)
             residuals = rise - run * slope if self.regress == "y_on_x" else run - rise / slope
             return total(residuals**2, pick(weights, index))
 
         return value
+
+    def _points(
+        self, hazard: ProportionalHazard, ordered: Samples
+    ) -> tuple[Array, Array, Array | None]:
+        """x, y and the weights of the plot of −ln R, or −ln F, against its baseline.
+
+        Unless the unknown is the slope itself, both axes are logarithmic, and the slope is 1.
+        """
+        axis = np.asarray if hazard.is_rate else np.log
+
+        def ordinate(hazards: Array) -> Array:
+            return axis(-log1mexp(-hazards) if hazard.is_reversed else hazards)
+
+        hazards = plotting_hazards(ordered, self.positions)
+        x = axis(hazard.baseline(ordered.log_times))
+        return x, ordinate(hazards), self._weights(ordered, hazards, ordinate)
 
     def _weights(
         self, ordered: Samples, hazards: Array, ordinate: Callable[[Array], Array]
@@ -151,7 +171,12 @@ class Regression(Estimator):
         return ordered.events / (slopes**2 * np.expm1(hazards))
 
 
-def _rate_plot(model: Model) -> ProportionalHazard | None:
-    """Where the unknown multiplies the cumulative hazard, it is the slope of −ln(1 − p)."""
-    hazard = model.proportional_hazard
-    return hazard if hazard and hazard.is_rate else None
+def _factor_plot(model: Model) -> ProportionalHazard | None:
+    """If the unknown multiplies ln R or ln F, unless the family's own axes take its place."""
+    hazard = model.proportional_hazard if model.line else model.lone_factor
+    return hazard if hazard and (hazard.is_rate or not model.line) else None
+
+
+def _rate_plot(model: Model) -> bool:
+    """Whether the unknown is the slope of the plot."""
+    return bool((hazard := _factor_plot(model)) and hazard.is_rate)

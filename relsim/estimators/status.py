@@ -20,12 +20,13 @@ class Status(IntEnum):
     NO_SOLUTION = 4
     OUTSIDE = 5
     NO_RESAMPLES = 6
-    NO_POSTERIOR = 7
+    IMPROPER = 7
     NO_CURVE = 8
     IMPOSSIBLE = 9
     UNDETERMINED = 10
     NOT_FINITE = 11
     NO_VALUE = 12
+    NOT_INTEGRATED = 13
 
     @property
     def reason(self) -> Note:
@@ -39,7 +40,12 @@ class Failure(Code):
     NO_SOLUTION = "the equations have no solution"
     OUTSIDE = "the estimate lies outside the parameter space"
     NO_RESAMPLES = "the resamples could not be fitted"
-    NO_POSTERIOR = "the posterior is improper, or too diffuse to integrate"
+    IMPROPER = "the posterior is improper"
+    IMPROPER_PRIORS = (
+        "the posterior is improper under the improper prior on {names:and}; give a proper one, "
+        "such as {{shape: 1, rate: 0.1}}"
+    )
+    NOT_INTEGRATED = "the posterior could not be integrated, as its mass was not found"
     NO_CURVE = "R(t) is undefined somewhere; if a formula's support is bounded, declare it"
     IMPOSSIBLE = "some of the data lie outside the support, whatever the parameters"
     UNDETERMINED = "too few distinct failure times to determine the distribution"

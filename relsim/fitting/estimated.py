@@ -8,6 +8,7 @@ from relsim.base.notes import Code
 from relsim.base.table import finite
 from relsim.distributions.distribution import Distribution
 from relsim.estimators.bayesian.bayes import Bayes
+from relsim.estimators.cautions import Caution
 from relsim.estimators.likelihood import MLE, log_likelihood, ranking_constant
 from relsim.estimators.optimiser import Optimiser
 from relsim.estimators.status import Status
@@ -15,9 +16,11 @@ from relsim.fitting.diagnosis import distrust
 from relsim.fitting.findings import findings
 from relsim.fitting.goodness import Untested, goodness_of_fit, untested
 from relsim.fitting.inference import Inference
+from relsim.fitting.posterior_findings import posterior_findings
 from relsim.fitting.quantities import quantities_of, reliability_alone
 from relsim.fitting.reasons import Refusal, verbatim
 from relsim.fitting.records import Criteria, Fit, FitStatus, Parameter
+from relsim.fitting.sense import checked
 from relsim.intervals.analysis import Analysis
 from relsim.numerics.arrays import Array
 from relsim.search.optimum import Fate
@@ -29,9 +32,11 @@ from relsim.targets.target import NOWHERE
 class Flaw(Code):
     """What is wrong with an estimate. The last is a reason to give none."""
 
-    NOT_FINITE = "There is no finite estimate of {names:and}, and so no likelihood."
-    NO_POSTERIOR_ESTIMATE = NOT_FINITE + " A proper prior gives one."
-    OUTSIDE_OWN_BOUNDS = "An estimate lies outside its own bounds, which allow for its bias."
+    NOT_FINITE = "There is no finite estimate of {names:and} to plug in, and so no likelihood."
+    OFF_RIDGE = (
+        "The estimates of the parameters do not make a distribution like the posterior's, which "
+        "lies along a bending ridge. Do not plug them in. There is no likelihood or test of fit."
+    )
     IMPOSSIBLE_DATA = "with the known values, some of the data are impossible"
 
 
@@ -55,6 +60,9 @@ def completed(blank: Fit, inference: Inference) -> Fit:
         fit.quantities = quantities_of(inference)
         fit.gof, fit.gof_p = goodness_of_fit(inference)
         _warn_of_method(inference)
+        if isinstance(inference.estimator, Bayes) and not inference.estimator.approximation:
+            inference.warn(*posterior_findings(inference, inference.estimator))
+    inference.warn(*checked(fit, inference))
     fit.warnings, fit.resamples = inference.warnings, inference.usable_resamples
     return fit
 
@@ -92,13 +100,12 @@ def _parameters(inference: Inference) -> dict[str, Parameter]:
     parameters = {}
     for i, parameter in zip(rows, own.free, strict=True):
         quantity = OfParameter(parameter=model.free[i]).at(NOWHERE)
-        row = np.append(inference.estimates.valid_values[i], inference.bounds(quantity, kind))
+        (row,) = inference.table(quantity, kind)
+        if not row[3]:  # of a parameter that the data do not determine, too
+            row[0] = inference.estimates.valid_values[i, 0]
         for time in (data.right.min(), data.left.max()) if i in model.moving_ends else ():
             # exp(ln x) may differ from x by rounding, which could put x outside the support.
-            row[np.isclose(row, time, rtol=1e-7, atol=0)] = time
-        estimate, lower, upper = row
-        if estimate < lower or estimate > upper:
-            inference.warn(Flaw.OUTSIDE_OWN_BOUNDS())
+            row[:3][np.isclose(row[:3], time, rtol=1e-7, atol=0)] = time
         error = kind.standard_error(inference.analysis, quantity)[0, 0] if kind else None
         parameters[parameter.name] = Parameter.of(row, se=finite(error))
     return parameters
@@ -117,8 +124,8 @@ def _warn_of_optimum(inference: Inference, fitted: Distribution, loglik: float) 
 
 def _warn_of_no_estimate(inference: Inference, values: Array) -> None:
     pairs = zip(inference.problem.model.free, values, strict=True)
-    flaw = Flaw.NO_POSTERIOR_ESTIMATE if isinstance(inference.estimator, Bayes) else Flaw.NOT_FINITE
-    inference.warn(flaw(names=[parameter.name for parameter, value in pairs if np.isnan(value)]))
+    names = [parameter.name for parameter, value in pairs if np.isnan(value)]
+    inference.warn(Flaw.NOT_FINITE(names=names) if names else Flaw.OFF_RIDGE())
 
 
 def _warn_of_method(inference: Inference) -> None:
@@ -126,4 +133,6 @@ def _warn_of_method(inference: Inference) -> None:
     model, mle = inference.problem.model, inference.problem.solve(MLE).inner_values[:, 0]
     if inference.fitted:
         likeliest = mle if np.isfinite(mle).all() else inference.estimates.inner_values[:, 0]
-        inference.warn(*inference.estimator.notes(model, model.with_values(likeliest)))
+        notes = inference.estimator.notes(model, model.with_values(likeliest))
+        # A fit looks at the far tail of its own posterior.
+        inference.warn(*(note for note in notes if note.code is not Caution.FAR_TAIL))

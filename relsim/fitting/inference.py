@@ -8,6 +8,8 @@ import numpy as np
 from relsim.base.notes import Code, Note
 from relsim.distributions.distribution import Distribution
 from relsim.distributions.systems import Component, Life
+from relsim.estimators.bayesian.bayes import Bayes
+from relsim.estimators.bayesian.summaries import credible_limits
 from relsim.estimators.estimates import Estimates
 from relsim.estimators.estimator import Estimator
 from relsim.estimators.problem import Problem
@@ -17,10 +19,13 @@ from relsim.fitting.resamples import affordable
 from relsim.intervals.analysis import MIN_USABLE, Analysis
 from relsim.intervals.kind import Kind
 from relsim.numerics.arrays import Array
+from relsim.targets.curves import RELIABILITY
 from relsim.targets.target import LifeTarget, Quantity
 
 # The bootstrap is called rough if a smaller share of the resamples have an estimate.
 _MOSTLY_USABLE = 0.95
+# A difference in R(t) at which a Bayes fit's parameters no longer stand for it.
+_OFF_CURVE = 0.1
 
 
 class Shortfall(Code):
@@ -65,10 +70,18 @@ class Inference:
 
     @cached_property
     def fitted(self) -> Distribution | None:
-        """None if a parameter has no finite estimate."""
+        """None if a parameter has no finite estimate, or if they do not make the fit's curve."""
         if not np.isfinite(values := self.estimates.inner_values[:, 0]).all():
             return None
-        return self.life.distribution(self.problem.model.with_values(values))
+        fitted = self.life.distribution(self.problem.model.with_values(values))
+        return fitted if not self.estimates.own_way or self._is_like_curve(fitted) else None
+
+    def _is_like_curve(self, plugged_in: Distribution) -> bool:
+        """The means of a posterior that lies along a bending ridge are off that ridge."""
+        own = self.estimates.of_target(
+            self.problem.model, self.of_life(RELIABILITY.at(grid := self.setting.grid[::8]))
+        )
+        return not np.any(np.abs(plugged_in.at(grid).reliability - own) > _OFF_CURVE)
 
     @cached_property
     def analysis(self) -> Analysis:
@@ -115,10 +128,22 @@ class Inference:
         return confidence.wanted(kind.bounds(self.analysis, quantity, confidence)[..., 0].T)
 
     def table(self, quantity: Quantity, kind: Kind | None) -> Array:
-        """The estimate and bounds of a quantity of the distribution reported on, (rows, 3)."""
-        quantity = self.of_life(quantity)
+        """(rows, 4), of a quantity of the distribution reported on.
+
+        They are the estimate, its bounds, and 1 where the estimate is a posterior median in place
+        of an expectation that does not exist.
+        """
+        quantity, estimator = self.of_life(quantity), self.estimator
         estimate = self.analysis.estimate(quantity)
-        if self.estimates.own_way and self.fitted:  # a posterior mean may not exist
-            plugged_in = quantity.value(self.problem.model.with_values(self.estimates.valid_values))
-            estimate = np.where(np.isnan(estimate), plugged_in, estimate)
-        return np.hstack([estimate, self.bounds(quantity, kind)])
+        is_median = np.zeros(estimate.shape, dtype=bool)
+        if (
+            isinstance(estimator, Bayes)
+            and not estimator.approximation
+            and np.isnan(estimate).any()
+        ):
+            (median,) = credible_limits(
+                estimator.posterior(self.problem), quantity, np.array([0.5])
+            )
+            is_median = np.isnan(estimate) & ~np.isnan(median)
+            estimate = np.where(is_median, median, estimate)
+        return np.hstack([estimate, self.bounds(quantity, kind), is_median])

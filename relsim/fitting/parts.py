@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from relsim.base.errors import KeyedError
+from relsim.base.text import fold
 from relsim.fitting.observed import design_of
 from relsim.fitting.request import FitRequest, Setting
 
@@ -17,8 +18,14 @@ def split(whole: Setting) -> Parts:
     data = whole.data
     if whole.request.shared and data.groups is None:
         raise KeyedError("it needs groups to share among; give --group COLUMN", "shared")
-    if whole.request.stress is not None and (data.groups is None or len(set(data.groups)) != 2):
-        raise KeyedError("it needs two groups, the stress and the strength; give --group", "stress")
+    count = 0 if data.groups is None else len(set(data.groups))
+    if whole.request.stress is not None and count != 2:
+        mend = f", but the data have {count}; keep the rows of two" if count else "; give --group"
+        raise KeyedError(f"it needs two groups, the stress and the strength{mend}", "stress")
+    if both := [n for n in whole.request.shared if fold(n) in map(fold, whole.request.known)]:
+        raise KeyedError(
+            f"{both[0]} is known, and so the same in every group; leave it out", "shared"
+        )
     if data.groups is not None:
         parts = {str(name): data.rows(data.groups == name) for name in dict.fromkeys(data.groups)}
     elif data.modes is not None:

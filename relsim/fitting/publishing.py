@@ -32,7 +32,10 @@ _KEY_ORDER: dict[type, str] = {
 }
 # Keys that are left out while they are None or False.
 _ONLY_IF_SET: dict[type, tuple[str, ...]] = {
-    records.Parameter: ("known", "shared"),
+    **dict.fromkeys(
+        [records.Bounded, records.AtTime, records.BLife, records.MeanLife], ("posterior_median",)
+    ),
+    records.Parameter: ("posterior_median", "known", "shared"),
     records.GoodnessTest: ("note",),
     records.Curve: ("density", "hazard"),
 }

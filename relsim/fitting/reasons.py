@@ -4,6 +4,10 @@ from dataclasses import replace
 
 from relsim.base.errors import KeyedError
 from relsim.base.notes import Code, Note
+from relsim.estimators.bayesian.bayes import Bayes
+from relsim.estimators.estimator import Estimator
+from relsim.estimators.problem import Problem
+from relsim.estimators.status import Failure, Status
 from relsim.fitting.records import Fit
 
 
@@ -29,6 +33,16 @@ class Refusal(KeyedError):
 
 def reason_of(error: KeyedError) -> Note:
     return error.reason if isinstance(error, Refusal) else verbatim(error.problem)
+
+
+def why_failed(problem: Problem, estimator: Estimator) -> Note:
+    """Of a problem of one replication. An improper posterior is traced to its priors."""
+    status, model = Status(problem.solve(estimator).status[0]), problem.model
+    if status is Status.IMPROPER and isinstance(estimator, Bayes):
+        pairs = zip(model.free, estimator.posterior(problem).at_fault[:, 0], strict=True)
+        if names := [parameter.name for parameter, is_at_fault in pairs if is_at_fault]:
+            return Failure.IMPROPER_PRIORS(names=names)
+    return estimator.why_failed(status, model)
 
 
 def failed(blank: Fit, reason: Note) -> Fit:

@@ -60,11 +60,13 @@ class Bounded:
     estimate: float | None = None
     lower: float | None = None
     upper: float | None = None
+    #: Whether the estimate is the posterior median, as the expectation asked for does not exist.
+    posterior_median: bool = field(default=False, kw_only=True)
 
     @classmethod
     def of(cls, row: Array, **fields: Any) -> Self:
-        """From the array (estimate, lower, upper)."""
-        return cls(*map(finite, row), **fields)
+        """From the array (estimate, lower, upper), which may end in 1 for a posterior median."""
+        return cls(*map(finite, row[:3]), posterior_median=bool(np.any(row[3:])), **fields)
 
 
 @dataclass(kw_only=True)
@@ -110,7 +112,7 @@ class Curve:
     @classmethod
     def of(cls, log_times: Array, table: Array, band: IntervalKind | None) -> Self:
         """`table` is R(t) with its bounds, (times, 3)."""
-        reliability, lower, upper = ([finite(value) for value in column] for column in table.T)
+        reliability, lower, upper = ([finite(value) for value in column] for column in table.T[:3])
         return cls(np.exp(log_times).ravel().tolist(), band, reliability, lower, upper)
 
 

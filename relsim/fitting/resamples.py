@@ -46,7 +46,8 @@ def affordable(
                 f"ask for at most {MAX_WORK // work}"
             )
         return asked, None
-    count = min(DEFAULT_RESAMPLES, _DEFAULT_WORK // (work * relative_cost(model)))
+    each = max(work * relative_cost(model), plan.rows * estimator.work(model, plan))
+    count = min(DEFAULT_RESAMPLES, _DEFAULT_WORK // each)
     if count < MIN_RESAMPLES:
         return 0, Curtailed.TOO_SLOW()
     return count, Curtailed.SCALED_DOWN(count=count) if count < DEFAULT_RESAMPLES else None

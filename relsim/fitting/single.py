@@ -11,14 +11,13 @@ from relsim.estimators.estimator import Estimator
 from relsim.estimators.likelihood import MLE
 from relsim.estimators.optimiser import Optimiser
 from relsim.estimators.problem import Problem
-from relsim.estimators.status import Status
 from relsim.fitting.diagnosis import hopeless
 from relsim.fitting.estimated import completed
 from relsim.fitting.findings import findings, limit_warning
 from relsim.fitting.inference import Inference
 from relsim.fitting.no_failures import fit_without_failures, has_bounds_without_failures
 from relsim.fitting.quantities import quantities_of
-from relsim.fitting.reasons import failed, reason_of
+from relsim.fitting.reasons import failed, reason_of, why_failed
 from relsim.fitting.records import Criteria, Fit, FitStatus, Limit
 from relsim.fitting.request import Setting
 from relsim.search.optimum import Outcome
@@ -36,7 +35,7 @@ def fit_one(setting: Setting, model: Model, label: str, estimator: Estimator) ->
     inference = Inference(setting, Problem.of(model, setting.design, samples, entropy), estimator)
     estimates = inference.estimates
     if not estimates.ok[0]:
-        return failed(blank, Status(estimates.status[0]).reason)
+        return failed(blank, why_failed(inference.problem, estimator))
     if estimates.optimum and estimates.optimum.outcome[0] == Outcome.LIMIT:
         return _at_limit(blank, inference)
     try:

@@ -40,7 +40,9 @@ def best_kinds(analysis: Analysis) -> list[tuple[Kind, Array]]:
     is_regular, at_data = ~fates.any(axis=0), (fates == Fate.AT_DATA).any(axis=0)
     is_large = (failures >= MANY_FAILURES) | (analysis.problem.block.rows > _MAX_PROFILED_ROWS)
     can_calibrate = can_draw and plan.rows <= _MAX_CALIBRATED_ROWS and model.curve_cost == 1
-    can_calibrate = can_calibrate and len(model.free) <= _MAX_CALIBRATED_UNKNOWNS
+    # With a usual edge there is no plain likelihood ratio to fall back on.
+    unknowns = model.most_unknowns if model.has_usual_edge else len(model.free)
+    can_calibrate = can_calibrate and unknowns <= _MAX_CALIBRATED_UNKNOWNS
     # An end of the support at the data has no chi-square law, however large the sample.
     needs_calibrating = (is_regular & (failures < FEW_FAILURES)) | at_data | model.has_usual_edge
     choices: list[tuple[Kind, Array | bool]] = [

@@ -8,22 +8,21 @@ from relsim.base.notes import Note
 from relsim.designs.plan import Plan
 from relsim.distributions.model import Model
 from relsim.estimators.bayesian.bayes import Bayes
-from relsim.estimators.bayesian.nodes import Weights, weighted_quantiles
-from relsim.estimators.bayesian.posterior import Posterior
+from relsim.estimators.bayesian.summaries import credible_limits, standard_deviation
 from relsim.estimators.estimator import Estimator
 from relsim.intervals.analysis import Analysis
 from relsim.intervals.kind import Confidence, Kind, Unsuited
 from relsim.numerics.arrays import Array
-from relsim.numerics.jet import total
 from relsim.targets.target import Quantity
 
 # The ways to share out the two tails that are tried. They crowd at the ends, as the best may.
 _SPLITS = (1 - np.cos(np.linspace(0, np.pi, 81))) / 2
 
 
-def _posterior(analysis: Analysis) -> Posterior:
+def _limits(analysis: Analysis, quantity: Quantity, shares: Array) -> Array:
     assert isinstance(analysis.estimator, Bayes)
-    return analysis.estimator.posterior(analysis.problem).scattered
+    limits = credible_limits(analysis.estimator.posterior(analysis.problem), quantity, shares)
+    return np.where(analysis.estimates.ok, limits, np.nan)
 
 
 class Credible(Kind):
@@ -36,29 +35,14 @@ class Credible(Kind):
         return None if isinstance(estimator, Bayes) else Unsuited.METHOD(method=Bayes.method)
 
     def bounds(self, analysis: Analysis, quantity: Quantity, confidence: Confidence) -> Array:
-        ends = _posterior(analysis).summarise(
-            quantity, lambda values, weights, *_: self.ends(values, weights, confidence)
-        )
-        return np.where(analysis.estimates.ok, ends.swapaxes(0, 1), np.nan)
-
-    def ends(self, values: Array, weights: Weights, confidence: Confidence) -> Array:
-        shares = np.array([confidence.tail, 1 - confidence.tail])
-        return weighted_quantiles(values, weights, shares)
+        return _limits(analysis, quantity, np.array([confidence.tail, 1 - confidence.tail]))
 
     def standard_error(self, analysis: Analysis, quantity: Quantity) -> Array:
-        """The posterior standard deviation, where the nodes show it to be finite."""
-        assert isinstance(analysis.estimator, Bayes)
-        posterior = analysis.estimator.posterior(analysis.problem)
-
-        def spread(values: Array, given: Weights, *_: object) -> Array:
-            weights = given.plain
-            squares = (values - total(values, weights)) ** 2
-            is_finite = posterior.nodes.captures(
-                np.where(weights > 0, np.log(squares * weights), -np.inf)
-            )
-            return np.where(is_finite, np.sqrt(total(squares, weights)), np.nan)
-
-        return posterior.summarise(quantity, spread)
+        """The posterior standard deviation, where it is finite."""
+        bayes = analysis.estimator
+        assert isinstance(bayes, Bayes)
+        is_finite = bayes.has_moments(quantity.target, analysis.model, [2])
+        return standard_deviation(bayes.posterior(analysis.problem), quantity, is_finite)
 
 
 class HighestDensity(Credible):
@@ -67,11 +51,13 @@ class HighestDensity(Credible):
     name: ClassVar[str] = "hpd"
     title: ClassVar[str] = "highest posterior density"
 
-    def ends(self, values: Array, weights: Weights, confidence: Confidence) -> Array:
+    def bounds(self, analysis: Analysis, quantity: Quantity, confidence: Confidence) -> Array:
+        """Among the intervals between two quantiles (Chen and Shao 1999)."""
         if confidence.sided != "two":
-            return super().ends(values, weights, confidence)
+            return super().bounds(analysis, quantity, confidence)
         below = (1 - confidence.level) * _SPLITS
-        found = weighted_quantiles(values, weights, np.append(below, below + confidence.level))
-        lower, upper = np.split(found, 2)
+        lower, upper = np.split(
+            _limits(analysis, quantity, np.append(below, below + confidence.level)), 2
+        )
         shortest = np.fmin(upper - lower, np.inf).argmin(axis=0, keepdims=True)
         return np.vstack([np.take_along_axis(end, shortest, axis=0) for end in (lower, upper)])

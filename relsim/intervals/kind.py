@@ -44,7 +44,7 @@ class Unsuited(Code):
     """Why a kind of interval cannot be had."""
 
     METHOD = "it needs {method}"
-    EDGE = "it does not hold while {names:and}, the start of the support, is unknown"
+    EDGE = "it does not hold while {names:or}, the start of the support, is unknown"
     NO_PARAMETERS = "it needs estimates of the parameters"
     ORACLE = "it cannot resample an oracle"
     BAYES = "bayes has credible intervals"
@@ -88,5 +88,5 @@ class Kind(ABC):
 def needs_regular_mle(model: Model, estimator: Estimator) -> Note | None:
     if estimator != MLE:
         return Unsuited.METHOD(method=MLE.method)
-    edges = tuple(model.free[i].name for i in model.usual_edges)
-    return Unsuited.EDGE(names=edges) if edges else None
+    edges = (own.free[i].name for own in model.marginals for i in own.usual_edges)
+    return Unsuited.EDGE(names=tuple(dict.fromkeys(edges))) if model.has_usual_edge else None

@@ -200,7 +200,7 @@ def minimize_from(
     return best
 
 
-def minimize_holding(objective: Objective, start: Array, held: int) -> Minimum:
+def minimize_holding(objective: Objective, start: Array, held: int, rough: bool = False) -> Minimum:
     """Minimise with one variable left where it starts."""
     if len(start) == 1:
         value = np.fmin(objective(list(start), EVERY), np.inf)
@@ -209,6 +209,7 @@ def minimize_holding(objective: Objective, start: Array, held: int) -> Minimum:
     found = minimize(
         lambda x, index: objective([*x[:held], start[held][index], *x[held:]], index),
         np.delete(start, held, axis=0),
+        rough,
     )
     hessian = np.insert(np.insert(found.hessian, held, 0, axis=0), held, 0, axis=1)
     hessian[held, held] = 1

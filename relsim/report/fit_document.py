@@ -154,6 +154,8 @@ def _bounded(name: str, row: Bounded, made: bool) -> list[Entry]:
         return plain_row(name, "infinite", "", "", "")
     if isinstance(row, Parameter) and row.known:
         return plain_row(name, f"{estimate} known", "", "", "")
+    if row.posterior_median:
+        estimate += " median"
     if made and row.upper is None and row.lower is not None:
         upper = "infinite"
     error = short(row.se, 3) if isinstance(row, Parameter) else ""

@@ -8,6 +8,7 @@ import numpy as np
 
 from relsim.base.notes import Code, Note
 from relsim.designs.design import Scheme
+from relsim.estimators.cautions import Flag
 from relsim.estimators.status import Status
 from relsim.study import verdicts
 from relsim.study.plan import Cell, Study
@@ -17,6 +18,8 @@ from relsim.study.tally import Tally
 
 _NAMED_AT_MOST = 4
 _NOTABLE_MASS = 1e-6
+# The share of the replications from which that is worth a warning.
+_PRIOR_OFTEN_DECIDES = 0.05
 
 
 class StudyWarning(Code):
@@ -35,8 +38,20 @@ class StudyWarning(Code):
         "({counts}). Those are estimates, and are scored with the rest."
     )
     UNDEFINED = (
-        "{label} has no finite estimate of {names:or} in {count:#replication}. The figures of "
-        "{names:and} leave those out; R(t) is not affected."
+        "{label} has no finite estimate of {names:or} in {count:#replication}: {reason}. Only the "
+        "figures of {names:and} leave those out."
+    )
+    ROUGH = (
+        "In {count:#replication} of {total:,}, relsim cannot vouch that the posterior of {label} "
+        "is integrated to within 1%. Those are scored with the rest."
+    )
+    PRIOR_DECIDES = (
+        "In {count:#replication} of {total:,}, it is the prior of {label} that decides some "
+        "parameter, more than the data do."
+    )
+    IMPOSSIBLE = (
+        "In {count:#replication} of {total:,}, {label} gave an impossible value, such as an R(t) "
+        "above 1 or a negative hazard. Those are scored as they came."
     )
     UNSETTLED = (
         "The MSE of {label} for {quantity} has not settled in {count:#cell} ({cells:and}): "
@@ -54,6 +69,7 @@ def study_warnings(study: Study, tallies: Sequence[Tally]) -> list[Note]:
         *_failures(study, tallies),
         *_edges(study, tallies),
         *_undefined(study, tallies),
+        *_flagged(study, tallies),
         *_unsettled(study, tallies),
         *_imprecise(study, tallies),
     ]
@@ -114,8 +130,9 @@ def _failures(study: Study, tallies: Sequence[Tally]) -> Iterator[Note]:
     barred = np.sum(
         [verdicts.Comparison(t.scores[IMSE], t.replications).is_barred for t in tallies], axis=0
     )
-    for label, counts, cells in zip(study.estimators, outcomes, barred, strict=True):
-        if reasons := [str(status.reason) for status in Status if status and counts[status]]:
+    each, model = study.estimators.items(), study.cells[0].model
+    for (label, estimator), counts, cells in zip(each, outcomes, barred, strict=True):
+        if reasons := [str(estimator.why_failed(s, model)) for s in Status if s and counts[s]]:
             note = StudyWarning.FAILED(
                 label=label, count=counts[1:].sum(), total=counts.sum(), reasons="; ".join(reasons)
             )
@@ -135,12 +152,25 @@ def _undefined(study: Study, tallies: Sequence[Tally]) -> Iterator[Note]:
     for tally in tallies:
         missing += [tally.successes - tally.scores[item.key].counts.min(axis=1) for item in items]
     for (label, estimator), counts in zip(study.estimators.items(), missing.T, strict=True):
-        by_count = defaultdict(list)
+        alike = defaultdict(list)
+        has_rows = {table_of(item.target) for item in items if estimator.serves(item.target)}
         for item, count in zip(items, counts, strict=True):
-            if count and estimator.serves(item.target):
-                by_count[count].append(item.target.name)
-        for count, names in by_count.items():
-            yield StudyWarning.UNDEFINED(label=label, names=names, count=count)
+            if count and table_of(item.target) in has_rows:
+                name = "R(t)" if item is items[0] else item.target.name
+                alike[count, estimator.why_undefined(item.target, study.cells[0].model)].append(
+                    name
+                )
+        for (count, reason), names in alike.items():
+            yield StudyWarning.UNDEFINED(label=label, names=names, count=count, reason=reason)
+
+
+def _flagged(study: Study, tallies: Sequence[Tally]) -> Iterator[Note]:
+    flags, total = np.sum([t.flags for t in tallies], axis=0), sum(t.replications for t in tallies)
+    for label, counts in zip(study.estimators, flags, strict=True):
+        for flag in Flag:
+            least = _PRIOR_OFTEN_DECIDES * total if flag is Flag.PRIOR_DECIDES else 0
+            if counts[flag.value] > least:
+                yield StudyWarning[flag.name](label=label, count=counts[flag.value], total=total)
 
 
 def _unsettled(study: Study, tallies: Sequence[Tally]) -> Iterator[Note]:

@@ -30,7 +30,9 @@ from relsim.study.tally import Tally
 from relsim.study.verdicts import compacted
 
 INTERVAL_SECONDS = 2.0
-_LAYOUT = 2
+_LAYOUT = 3
+# Format 2 is format 3 with only this many outcomes, and without the flags.
+_OUTCOMES_OF_FORMAT_2 = 13
 #: The earlier releases by their engine, the latest first, each with its layout.
 _RELEASES = {2: ("0.2.0", 2), 1: ("0.1.0", 1)}
 _DIGEST = hashlib.sha256().digest_size
@@ -92,7 +94,7 @@ class Checkpoint:
             for engine, (_, layout) in _RELEASES.items()
         }
         if self.path.is_file():
-            problem = self._read(progress, self.path, self._header)
+            problem = self._read(progress, self.path, self._header, _LAYOUT)
         elif engine := next((e for e, (path, _) in earlier.items() if path.is_file()), None):
             problem = self._migrate(progress, engine, *earlier[engine])
         elif any(self.path.parent.glob("checkpoint-*.bin")):
@@ -106,7 +108,7 @@ class Checkpoint:
         self._notify(problem or done)
         return progress
 
-    def _read(self, progress: Progress, path: Path, header: bytes) -> str | None:
+    def _read(self, progress: Progress, path: Path, header: bytes, layout: int) -> str | None:
         """Up to the first record that is damaged, or that a kill cut short."""
         with suppress(OSError), path.open("rb") as file:
             left = path.stat().st_size - len(header)
@@ -117,16 +119,19 @@ class Checkpoint:
                     break
                 sums = file.read(size)
                 is_whole = hashlib.sha256(lead + sums).digest() == file.read(_DIGEST)
-                is_whole = is_whole and self._take(progress, cell, sums)
+                is_whole = is_whole and self._take(progress, cell, sums, layout)
         return None if progress.replications else _damaged(path)
 
-    def _take(self, progress: Progress, number: int, sums: bytes) -> bool:
+    def _take(self, progress: Progress, number: int, sums: bytes, layout: int) -> bool:
         if number >= len(self._study.cells):
             return False
         cell = self._study.cells[number]
         going = Tally.empty(self._study, cell)
         for tally in (going, compacted(self._study, cell, going)):
-            if _fill(tally.arrays(), sums):
+            parts = tally.arrays()
+            if layout == 2:
+                parts = [tally.outcomes[:, :_OUTCOMES_OF_FORMAT_2], *parts[1:-1]]
+            if _fill(parts, sums):
                 progress.tallies[number] = tally
                 return True
         return False
@@ -135,8 +140,8 @@ class Checkpoint:
         """Fill `progress` from the checkpoint of an earlier release, or say why not."""
         study, stored, (release, layout) = self._study, Progress(self._study), _RELEASES[engine]
         labels: list[str] = []
-        if layout == _LAYOUT:
-            if problem := self._read(stored, path, header):
+        if layout > 1:
+            if problem := self._read(stored, path, header, layout):
                 return problem
         elif (sums := _first_layout(study, path, header)) is None:
             return _damaged(path)

@@ -1,5 +1,7 @@
 """Refusing a study whose parts are each valid, but have no meaning together."""
 
+import itertools
+
 import numpy as np
 
 from relsim.base.errors import KeyedError, KeyPath, under
@@ -82,12 +84,14 @@ def check_study(study: Study, entries: list[int]) -> None:
 def _check_scoring(study: Study) -> None:
     lacking = [label for label, e in study.estimators.items() if not e.has_parameters]
     judged = [item.target for item in study.scoring(study.cells[0]).judged]
-    if unfit := [label for label, e in study.estimators.items() if not all(map(e.serves, judged))]:
-        raise KeyedError(
-            f"{join(unfit)} can estimate R(t) alone, and so cannot be judged by "
-            f"{study.judge_by}; leave that out of estimators, or judge by reliability",
-            "judge_by",
-        )
+    for (label, estimator), target in itertools.product(study.estimators.items(), judged):
+        if not estimator.serves(target):
+            raise KeyedError(
+                f"{label} cannot be judged by {study.judge_by}, as "
+                f"{estimator.why_undefined(target, study.cells[0].model)}; leave it out of "
+                "estimators, or write judge_by: reliability",
+                "judge_by" if "judge_by" in study.file.model_fields_set else "estimators",
+            )
     if len(lacking) == len(study.estimators):
         for key in ("targets", "measures"):
             is_unserved = any(

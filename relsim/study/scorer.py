@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relsim.designs.samples import Samples
+from relsim.estimators.cautions import Flag
 from relsim.estimators.estimates import Estimates
 from relsim.estimators.status import Status
 from relsim.numerics.arrays import EVERY, Array
@@ -28,6 +29,9 @@ class Scorer:
         # A mixture's components are labelled as the true values label them.
         self.estimates = [each.relabelled(cell.model, like=draw.truth.theta) for each in estimates]
 
+        #: Where some estimate is a value that its target cannot have, (estimators, batch).
+        self._impossible = np.zeros_like(self._ok)
+
     def quantity(self, item: Item) -> Quantity:
         return item.quantity if item.is_fixed else item.target.at(self._ordered.log_times)
 
@@ -38,7 +42,9 @@ class Scorer:
     def tally(self) -> Tally:
         """`estimates` then has as failures those whose formula gave no R(t)."""
         tally, totals = self._scored()
-        if (blank := np.isnan(totals[IMSE][0]) & self._ok).any():
+        # A method that estimates each quantity in its own right loses only those that it lacks.
+        is_whole = [[each.values is None or not each.own_way] for each in self.estimates]
+        if (blank := np.isnan(totals[IMSE][0]) & self._ok & is_whole).any():
             pairs = zip(self.estimates, blank, strict=True)
             self.estimates = [each.failing(where, Status.NO_CURVE) for each, where in pairs]
             tally, totals = self._scored()
@@ -48,6 +54,11 @@ class Scorer:
             _fill(tally.scores[key], EVERY, losses ** (1 / power), compared)
         tally.outcomes[:] = [np.bincount(e.status, minlength=len(Status)) for e in self.estimates]
         tally.edges[:] = [estimates.on_edge.sum() for estimates in self.estimates]
+        for counts, each, impossible in zip(
+            tally.flags, self.estimates, self._impossible, strict=True
+        ):
+            for flag, where in {**each.flags, Flag.IMPOSSIBLE: impossible}.items():
+                counts[flag.value] = np.count_nonzero(where & each.ok)
         if self._scoring.sample_measures:
             self._score_samples(tally)
         return tally
@@ -112,7 +123,10 @@ class Scorer:
         estimates, estimator = self.estimates[i], list(self._study.estimators.values())[i]
         if not estimator.serves(quantity.target):
             return np.zeros((len(quantity), len(estimates.ok))), np.zeros_like(estimates.ok)[None]
-        errors = estimates.of_target(self._cell.model, quantity, self._study.file.clip) - truth
+        values = estimates.of_target(self._cell.model, quantity, self._study.file.clip)
+        if estimates.own_way:
+            self._impossible[i] |= ~quantity.target.is_possible(values).all(axis=0)
+        errors = values - truth
         if (units != 1).any():
             errors /= units
         errors[:, np.flatnonzero(~estimates.ok)] = 0.0

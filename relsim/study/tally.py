@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from relsim.estimators.cautions import Flag
 from relsim.estimators.status import Status
 from relsim.numerics.arrays import Array
 from relsim.numerics.sums import Sums
@@ -32,6 +33,8 @@ class Tally:
     places: dict[str, Array]
     #: (2, 3): the sums of the first three powers of a censored test's failures and duration.
     costs: Array
+    #: (E, flags): how many of the estimates had each.
+    flags: Array
 
     @classmethod
     def empty(cls, study: Study, cell: Cell) -> Tally:
@@ -57,7 +60,15 @@ class Tally:
         }
         places = {item.key: np.zeros((2, item.rows)) for item in scoring.items if not item.is_fixed}
         outcomes, costs = np.zeros((methods, len(Status))), np.zeros((2, 3))
-        return cls(outcomes, np.zeros(methods), scores, intervals, places, costs)
+        return cls(
+            outcomes,
+            np.zeros(methods),
+            scores,
+            intervals,
+            places,
+            costs,
+            np.zeros((methods, len(Flag))),
+        )
 
     @property
     def replications(self) -> int:
@@ -77,6 +88,7 @@ class Tally:
             *scores,
             *self.intervals.values(),
             *self.places.values(),
+            self.flags,
         ]
 
     def __add__(self, other: Tally) -> Tally:
@@ -87,4 +99,5 @@ class Tally:
             {key: sums + other.intervals[key] for key, sums in self.intervals.items()},
             {key: sums + other.places[key] for key, sums in self.places.items()},
             self.costs + other.costs,
+            self.flags + other.flags,
         )

@@ -87,6 +87,11 @@ class _Reader:
             factor = self._number()
             factor /= self._number() if self.takes("/") else 1
             self.takes(*_TIMES)
+            if not self._rest or self._rest.startswith((",", ")", *_BELOW, *_ABOVE)):
+                raise KeyedError(
+                    "numbers are only factors, as in 2*x; for the chance of outliving a time, "
+                    "write life: x and list it under times"
+                )
         life = self._unit(depth)
         while (divides := self.takes("/")) or self.takes(*_TIMES):
             factor = factor / self._number() if divides else factor * self._number()
@@ -131,7 +136,7 @@ class _Reader:
             members = self._members(depth)
             return OutOf(len(members) if function == "min" else 1, members)
         if not (word := _WORD.match(self._rest)):
-            raise self._surprise("a sample's name, min, max or out_of; numbers are only factors")
+            raise self._surprise("a sample's name, min, max or out_of")
         if self._samples == [""]:
             raise KeyedError(
                 f"{quote(word[0])} names no sample, as this study has just one; write "

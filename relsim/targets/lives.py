@@ -21,6 +21,7 @@ class Mean(LifeTarget):
 
     type: ClassVar[str] = "mean"
     needs_mean: ClassVar[bool] = True
+    needs_quantiles: ClassVar[bool] = True
 
     @property
     def cost(self) -> int:
@@ -35,6 +36,7 @@ class Quantile(LifeTarget):
     """The time by which a share p has failed: the B-life."""
 
     type: ClassVar[str] = "quantile"
+    needs_quantiles: ClassVar[bool] = True
 
     p: Annotated[Many[Probability], Field(max_length=MAX_QUANTILES)] = Field(
         (0.1, 0.5), description="The shares."
@@ -53,6 +55,7 @@ class MeanResidualLife(LifeTarget):
     type: ClassVar[str] = "mean_residual_life"
     is_timed: ClassVar[bool] = True
     needs_mean: ClassVar[bool] = True
+    needs_quantiles: ClassVar[bool] = True
 
     @property
     def cost(self) -> int:

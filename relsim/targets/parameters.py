@@ -43,6 +43,9 @@ class OfParameter(Target):
     def value(self, fitted: Populations, points: Array) -> Value:
         return fitted.parameter(self.name)
 
+    def samples_in(self, model: Model) -> list[int]:
+        return model.users[[p.name for p in model.free].index(self.name)][:1]
+
     def error_units(self, truth: Array) -> Array:
         return super().error_units(truth) if self.parameter.low == 0 else np.ones_like(truth)
 
@@ -68,6 +71,7 @@ class FormulaTarget(Target):
 
     _evaluate: Callable[..., Value] = PrivateAttr()
     _is_positive: bool = PrivateAttr(False)
+    _names: set[str] = PrivateAttr(default_factory=set)
 
     @property
     def name(self) -> str:
@@ -88,7 +92,12 @@ class FormulaTarget(Target):
             bound = self.model_copy()
             signs = {p.name: p.low >= 0 for p in model.parameters}
             bound._evaluate, bound._is_positive = compiled(tree, signs)
+            bound._names = tree.names
         return bound
+
+    def samples_in(self, model: Model) -> list[int]:
+        pairs = zip(model.free, model.users, strict=True)
+        return sorted({users[0] for p, users in pairs if p.name in self._names}) or [0]
 
     def value(self, fitted: Populations, points: Array) -> Value:
         return self._evaluate(*fitted.theta)

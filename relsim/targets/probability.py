@@ -69,6 +69,9 @@ class OrderProbability(Chance):
             bound._lives = parse_event(self.probability, [part.name for part in model.parts])
         return bound
 
+    def samples_in(self, model: Model) -> list[int]:
+        return sorted({component.sample for component in self._components})
+
     def declaration(self) -> dict[str, Any]:
         return self.options()
 
@@ -88,7 +91,7 @@ class OrderProbability(Chance):
 
 def _panel_ends(components: list[Component], lives: Sequence[Life], held: Populations) -> Array:
     """ln t, (ends, batch), in order: the quantiles of all the units, thinned where they crowd."""
-    each, units, at_kink = [], [], []
+    each, units, at_kink = [], list[int](), list[bool]()
     for unit, component in enumerate(components):
         own = held[component.sample]
         log_t = np.clip(own.log_quantile(_HAZARDS), -LOG_TIME_RANGE, LOG_TIME_RANGE)

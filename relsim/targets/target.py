@@ -15,6 +15,7 @@ from relsim.distributions.model import Model, Populations
 from relsim.distributions.systems import Component, Life
 from relsim.numerics.arrays import Array, Index, Value, pick
 
+_ROUNDING = 1e-7
 #: The points of a target that is a single number.
 NOWHERE = np.full((1, 1), np.nan)
 
@@ -33,6 +34,8 @@ class Target(Spec):
     of_parameters: ClassVar[bool] = False
     #: Whether it is infinite when the mean is.
     needs_mean: ClassVar[bool] = False
+    #: Whether it is worked out from quantiles, which some families must solve for.
+    needs_quantiles: ClassVar[bool] = False
     #: Whether it is a value of R. That always has a limit, and its error is at most 1.
     is_reliability: ClassVar[bool] = False
 
@@ -55,6 +58,15 @@ class Target(Spec):
     def unclipped(self, fitted: Populations, points: Array) -> Value:
         """The value by the family's formula, even outside its support (`clip: false`)."""
         return self.value(fitted, points)
+
+    def samples_in(self, model: Model) -> list[int]:
+        """The samples whose distributions it depends on."""
+        return list(range(len(model.parts)))
+
+    def is_possible(self, values: Array) -> Array:
+        """Whether the true value could be each of these, or it is NaN."""
+        ends = np.sort(self.unlink(np.array([-np.inf, np.inf])))
+        return ~((values < ends[0] - _ROUNDING) | (values > ends[1] + _ROUNDING))
 
     def error_units(self, truth: Array) -> Array:
         """Errors are summed in these, so that their sixth powers stay in range."""
@@ -104,6 +116,9 @@ class LifeTarget(Target):
 
     def bound_to(self, model: Model, first: int) -> Self:
         return self.of(Component(first))
+
+    def samples_in(self, model: Model) -> list[int]:
+        return sorted({component.sample for component in self._life.components()})
 
     def distribution(self, fitted: Populations) -> Distribution:
         return self._life.distribution(fitted)

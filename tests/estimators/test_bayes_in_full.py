@@ -150,7 +150,7 @@ def test_importance_sampling_agrees_with_long_mcmc_runs(size):
 def test_an_improper_posterior_is_counted_and_not_averaged():
     # As alpha grows the likelihood levels off, so under 1/alpha there is no posterior.
     block = problem("nadarajah_haghighi", 20, 50, theta=(1.0, 0.5))
-    assert np.all(solve(block, "bayes").status == Status.NO_POSTERIOR)
+    assert np.all(solve(block, "bayes").status == Status.IMPROPER)
     prior = {"alpha": {"shape": 2, "rate": 2}, "lambda": {"shape": 2, "rate": 2}}
     assert solve(block, {"method": "bayes", "prior": prior}).ok.all()
     assert solve(problem("generalised_exponential", 20, 50, theta=(2.0, 0.5)), "bayes").ok.all()

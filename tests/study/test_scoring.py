@@ -10,6 +10,7 @@ from scipy import stats
 import relsim
 from relsim.estimators.estimates import Estimates
 from relsim.estimators.likelihood import MLE
+from relsim.estimators.names import parse_estimator
 from relsim.estimators.problem import Problem
 from relsim.estimators.status import Status
 from relsim.numerics.streams import stream
@@ -102,7 +103,9 @@ def verdicts_of(*errors_and_failures):
         )
         for errors, failed in errors_and_failures
     ]
-    rivals = replace(plan, estimators=dict(enumerate([MLE] * len(estimates))))
+    rivals = replace(
+        plan, estimators=dict(enumerate([parse_estimator("kaplan_meier")] * len(estimates)))
+    )
     tally = Scorer(rivals, plan.cells[0], plan.cells[0].draw(stream(1), 1000), estimates).tally()
     return Comparison(tally.scores["imse"], 1000).verdicts(), tally
 

@@ -138,8 +138,8 @@ def test_lists_are_crossed_and_a_list_option_is_not():
         {"type": "progressive", "removals": [[0, 0, 0, 3], [3, 0]]},
     ]
     plan = parse_study(study(designs=designs, estimators="mle"))
-    assert [design.size for design in plan.designs] == [20, 8, 10, 12, 15, 6, 7, 5]
-    assert plan.designs[6].label == "progressive removals=0*3,3"
+    assert [cell.first_design.size for cell in plan.first_case] == [20, 8, 10, 12, 15, 6, 7, 5]
+    assert plan.cells[6].label == "progressive removals=0*3,3"
 
 
 @pytest.mark.slow

@@ -61,7 +61,7 @@ def test_every_kind_of_method_and_interval_runs_and_is_reported(cli, tmp_path, s
     values = {"scale": 1} if shared else {"shape": 2, "scale": 1}
     design = {"type": "type2", "n": 30, "failures": 24}
     stress = {"parameters": values, "shared": shared, "designs": design}
-    estimators = ["mle", "mps", "cdf_ls", "bayes", *([] if shared else ["ls"])]
+    estimators = ["mle", "mps", "cdf_ls", "bayes", "ls"]
     content = study(stress=stress, estimators=estimators, replications=30, times=[1])
     content["intervals"] = {"kinds": ["wald", "likelihood", "percentile", "hpd"], "resamples": 40}
     results = relsim.run(content, out=tmp_path / "out", workers=1)
@@ -70,8 +70,8 @@ def test_every_kind_of_method_and_interval_runs_and_is_reported(cli, tmp_path, s
     assert relsim.run(results.study | {"intervals": False}, workers=1).targets == results.targets
     assert cli("report", "out").status == 0
     if shared:
-        with pytest.raises(InputError, match="ls cannot fit samples that share"):
-            relsim.run(content | {"estimators": "ls"})
+        with pytest.raises(InputError, match="mom fits each sample by itself"):
+            relsim.run(content | {"estimators": "mom"})
 
 
 def test_real_data():
@@ -96,6 +96,11 @@ def test_real_data():
     rates = stats.gamma([16, 14], scale=1 / (1 + np.array([lives[:14].sum(), lives[14:].sum()])))
     drawn = rates.rvs((200_000, 2), random_state=rng)
     shares = drawn[:, 1] / drawn.sum(axis=1)
-    (row,) = results.stress_strength
+    row, expected = sorted(results.stress_strength, key=lambda row: row["estimator"])
     assert abs(row["estimate"] - shares.mean()) < critical(1) * stats.sem(shares)
-    assert "There is no P(stress < strength) by e_bayes." in results.warnings
+    priors = stats.gamma(
+        [15, 13], scale=1 / (rng.random((200_000, 2)) + rates.kwds["scale"] ** -1 - 1)
+    )
+    drawn = priors.rvs(random_state=rng)
+    shares = drawn[:, 1] / drawn.sum(axis=1)
+    assert abs(expected["estimate"] - shares.mean()) < critical(1) * stats.sem(shares)

@@ -17,12 +17,12 @@ from relsim.distributions.formulas.quadrature import Axis
 from relsim.distributions.formulas.spec import FormulaSpec
 from relsim.distributions.formulas.support import Support
 from relsim.distributions.formulas.symmetry import find_relabellings
-from relsim.distributions.formulas.trials import trial_values
 from relsim.distributions.formulas.units import find_units
 from relsim.distributions.general import LOG_TIME_RANGE
 from relsim.distributions.parameter import Parameter
 from relsim.distributions.shortcuts import Known, Theta
 from relsim.distributions.space import SupportEnd, Unit
+from relsim.distributions.trials import trial_values
 from relsim.expressions.compiling import numbered_symbols
 from relsim.expressions.functions import Expression, Gamma, LowerBeta, LowerGamma
 from relsim.expressions.symbolic import symbolic

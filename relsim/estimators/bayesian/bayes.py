@@ -1,7 +1,6 @@
 """Bayes estimates of the parameters and of every target, each from its own posterior."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, ClassVar, Literal, Self
@@ -16,38 +15,51 @@ from relsim.base.text import join
 from relsim.designs.design import Scheme
 from relsim.designs.plan import Plan
 from relsim.distributions.model import Model, Populations
-from relsim.estimators.bayesian import nodes
+from relsim.estimators.bayesian import summaries
 from relsim.estimators.bayesian.conjugate import GammaPosterior
+from relsim.estimators.bayesian.density import conjugates
 from relsim.estimators.bayesian.lindley import Lindley
 from relsim.estimators.bayesian.losses import Loss, WithLoss
-from relsim.estimators.bayesian.posterior import MAX_UNKNOWNS, Posterior
-from relsim.estimators.bayesian.priors import PRIORS, Prior, Priors, log_prior
-from relsim.estimators.cautions import Caution
+from relsim.estimators.bayesian.posterior import TRAPEZOID_AXES, Independent, Integrated, Posterior
+from relsim.estimators.bayesian.priors import PRIORS, Kernel, Prior, Priors, is_proper, log_prior
+from relsim.estimators.bayesian.sensitivity import NOTABLE_PULL, Influence, influences
+from relsim.estimators.cautions import Caution, Flag, Undefined
 from relsim.estimators.estimates import Estimates
 from relsim.estimators.estimator import ANY_SCHEME
-from relsim.estimators.likelihood import MLE, exposure, is_right_censored
+from relsim.estimators.likelihood import (
+    MLE,
+    design_has_exposure,
+    exposure,
+    has_exposure,
+)
 from relsim.estimators.problem import Problem
-from relsim.estimators.status import Status
-from relsim.numerics.arrays import Array, Value, pick
+from relsim.estimators.status import Failure, Status, first_reason
+from relsim.numerics.arrays import Array, Value
 from relsim.numerics.streams import stream
 from relsim.search.chart import first_failure
-from relsim.targets.curves import Reliability
 from relsim.targets.parameters import OfParameter
-from relsim.targets.target import NOWHERE, Quantity
+from relsim.targets.target import NOWHERE, Quantity, Target
+
+#: Of any one sample.
+MAX_UNKNOWNS = 6
+# The most unknowns for which the search of a posterior can be trusted to show it improper.
+_MAX_WITH_IMPROPER_PRIORS = 3
+# About what a posterior costs, in plain fits: by the trapezoid rule, and by importance sampling.
+_BY_RULE, _BY_SAMPLING = 20, 600
 
 #: f(quantity, its MLE): the estimates, (rows, batch).
 Decide = Callable[[Quantity, Array], Array]
 
 
-def from_decisions(problem: Problem, loss: Loss, decide: Decide, is_proper: Array) -> Estimates:
+def from_decisions(problem: Problem, loss: Loss, decide: Decide, status: Array) -> Estimates:
     model, mle = problem.model, problem.solve(MLE) if loss.balance else None
 
     def of_target(quantity: Quantity) -> Array:
+
         return decide(quantity, mle.of_target(model, quantity) if mle else NOWHERE)
 
     values = np.vstack([of_target(OfParameter(parameter=p).at(NOWHERE)) for p in model.free])
-    status = np.where(is_proper, mle.status if mle else Status.OK, Status.NO_POSTERIOR)
-    return Estimates(status, values, own_way=of_target)
+    return Estimates(first_reason(status, mle.status) if mle else status, values, own_way=of_target)
 
 
 def _known_start(model: Model) -> float | None:
@@ -61,7 +73,7 @@ class Bayes(WithLoss):
 
     method: ClassVar[str] = "bayes"
     schemes: ClassVar[frozenset[Scheme]] = ANY_SCHEME
-    needs: ClassVar[str] = f"a proper posterior, and at most {MAX_UNKNOWNS} unknown parameters"
+    needs: ClassVar[str] = f"a proper posterior, and at most {MAX_UNKNOWNS} unknowns in a sample"
     takes_counts: ClassVar[bool] = True
 
     prior: Priors = Field(
@@ -106,15 +118,14 @@ class Bayes(WithLoss):
     def check(self, model: Model, plan: Plan) -> None:
         super().check(model, plan)
         priors = self._priors(model)
-        if len(model.free) > MAX_UNKNOWNS:
-            raise KeyedError(f"bayes integrates over at most {MAX_UNKNOWNS} unknown parameters")
+        if model.most_unknowns > MAX_UNKNOWNS:
+            raise KeyedError(f"bayes integrates over at most {MAX_UNKNOWNS} unknowns in a sample")
         for p in model.free:
             prior = priors.get(p.name)
-            if p.low < 0 and ((prior and prior.is_positive) or self.rule.needs_positive):
-                what = (
-                    f"a {prior.type} prior" if prior and prior.is_positive else f"{self.loss} loss"
+            if p.low < 0 and prior and prior.is_positive:
+                raise KeyedError(
+                    f"a {prior.type} prior has no meaning for {p.name}, which can be negative"
                 )
-                raise KeyedError(f"{what} has no meaning for {p.name}, which can be negative")
             if prior and np.diff(prior.support(p)) <= 0:
                 raise KeyedError(f"it lies outside the domain of {p.name}", "prior", p.name)
         if self.approximation and model.has_usual_edge:
@@ -124,12 +135,15 @@ class Bayes(WithLoss):
     def _loose(self, model: Model) -> list[str]:
         """The parameters whose priors are improper."""
         priors = self._priors(model)
-        return [
-            p.name
-            for p in model.free
-            if not math.isfinite(p.high - p.low)
-            and not (p.name in priors and all(priors[p.name].holds))
-        ]
+        return [p.name for p in model.free if not is_proper(priors.get(p.name), p)]
+
+    def why_failed(self, status: Status, model: Model) -> Note:
+        if status is Status.IMPROPER:
+            return Failure.IMPROPER_PRIORS(names=self._loose(model))
+        return status.reason
+
+    def why_undefined(self, target: Target, model: Model) -> Note:
+        return Undefined.LINDLEY() if self.approximation else super().why_undefined(target, model)
 
     def _require_proper(self, model: Model) -> None:
         loose = self._loose(model)
@@ -139,9 +153,9 @@ class Bayes(WithLoss):
                 f"with noninformative priors on {join(loose)}, the posterior of "
                 f"{model.family.title} is improper; bayes needs gamma priors here"
             )
-        if loose and model.most_unknowns > max(nodes.GRIDS):
+        if loose and model.most_unknowns > _MAX_WITH_IMPROPER_PRIORS:
             raise KeyedError(
-                f"with {len(model.free)} unknowns and improper priors on {join(loose)}, the "
+                f"with {model.most_unknowns} unknowns and improper priors on {join(loose)}, the "
                 "posterior may be improper too; give each a proper prior, such as a gamma"
             )
 
@@ -165,18 +179,38 @@ class Bayes(WithLoss):
         return [Caution.FAR_TAIL(name=loose[0].name)]
 
     def fits_per_sample(self, plan: Plan) -> int:
-        return 5 if self.approximation else 20  # about what two parameters cost
+        return 5 if self.approximation else _BY_RULE
+
+    def work(self, model: Model, plan: Plan) -> int:
+        found = conjugates(
+            model, self._priors(model), lambda i, way: design_has_exposure(plan[i], way)
+        )
+        groups = [range(len(model.free))] if model.shared else model.rows
+        axes = max(len(set(rows) - {each.row for each in found}) for rows in groups)
+        is_sampled = axes > TRAPEZOID_AXES and not self.approximation
+        return _BY_SAMPLING if is_sampled else self.fits_per_sample(plan)
 
     def estimate(self, problem: Problem) -> Estimates:
         if self.approximation:
             return self._approximated(problem)
         hazard, priors = problem.model.proportional_hazard, self._priors(problem.model)
-        gamma = next((prior.as_gamma for prior in priors.values()), (0.0, 0.0))
-        if not (hazard and hazard.is_rate and gamma and is_right_censored(problem.samples)):
+        kernel = next((prior.kernel for prior in priors.values()), Kernel(0.0))
+        is_gamma = kernel and (kernel.power == 1 or not kernel.rate)
+        if not (
+            hazard
+            and hazard.is_rate
+            and kernel
+            and is_gamma
+            and has_exposure(problem.samples, False)
+        ):
             return self.by_quadrature(problem)
         failures, time_on_test = np.broadcast_arrays(*exposure(hazard, problem.samples))
-        found = GammaPosterior(problem.model, hazard, failures + gamma[0], time_on_test + gamma[1])
-        return from_decisions(problem, self.rule, partial(found.estimate, self.rule), found.a > 0)
+        a, b = failures + kernel.shape, time_on_test + kernel.rate
+        decide = partial(GammaPosterior(problem.model, hazard, a, b).estimate, self.rule)
+        estimates = from_decisions(
+            problem, self.rule, decide, np.where(a > 0, Status.OK, Status.IMPROPER)
+        )
+        return replace(estimates, flags={Flag.PRIOR_DECIDES: kernel.rate / b > NOTABLE_PULL})
 
     def _log_prior(self, model: Model) -> Callable[[Sequence[Value]], Value]:
         priors = self._priors(model)
@@ -196,7 +230,7 @@ class Bayes(WithLoss):
             lambda: Lindley(model, problem.block, values, self._log_prior(model)),
         )
         decide = partial(found.estimate, self.rule)
-        estimates = from_decisions(problem, self.rule, decide, np.ones(len(found.exists), bool))
+        estimates = from_decisions(problem, self.rule, decide, np.full(problem.count, Status.OK))
         return estimates.failing(~found.exists, Status.NOT_FINITE)
 
     @property
@@ -205,42 +239,59 @@ class Bayes(WithLoss):
 
     def posterior(self, problem: Problem) -> Posterior:
         """Estimators with the same prior share it."""
-        model, loose = problem.model, self._loose(problem.model)
+        model, priors = problem.model, self._priors(problem.model)
+
+        def integrated(own: Problem, given: dict[str, Prior]) -> Posterior:
+            return Integrated(own.model, own.block, given, stream(*own.own_entropy, self.prior_key))
 
         def make() -> Posterior:
-            rng = stream(*problem.own_entropy, self.prior_key)
-            found = Posterior(model, problem.block, self._priors(model), rng)
-            # A declared limit has been ruled on already, and a lone peak has no ridge.
-            if not model.has_one_likelihood_peak and not model.limits and len(model.free) > 1:
-                found.rule_out_plateaus(loose)
-            return found
+            if model.is_single or model.shared:
+                return integrated(problem, priors)
+            marginals = []
+            for sample, own in enumerate(problem.marginals):
+                names = model.names_in(sample).items()
+                given = {name: priors[full] for name, full in names if full in priors}
+                marginals.append(integrated(own, given) if own.model.free else None)
+            return Independent(model, problem.count, marginals)
 
         return problem.shared(("posterior", self.prior_key), make)
 
+    def influences(self, problem: Problem) -> dict[str, Influence]:
+        def make() -> dict[str, Influence]:
+            return influences(self.posterior(problem), self._priors(problem.model))
+
+        return problem.shared(("influences", self.prior_key), make)
+
+    def has_moments(self, target: Target, model: Model, orders: Iterable[float]) -> bool:
+        """Whether the target is a parameter whose prior ensures those moments of its posterior."""
+        prior = self._priors(model).get(target.name) if isinstance(target, OfParameter) else None
+        return bool(prior and all(prior.has_moment(order) for order in orders if order))
+
+    def is_finite(self, target: Target, model: Model) -> bool:
+        """Whether the expectations that the loss needs are sure to be."""
+        by_prior = self.loss != "linex" and self.has_moments(target, model, self.rule.orders)
+        return by_prior or self.rule.is_bounded_for(target)
+
     def by_quadrature(self, problem: Problem) -> Estimates:
-        model, priors, loss = problem.model, self._priors(problem.model), self.rule
-        posterior = self.posterior(problem)
-        summed = posterior.scattered if loss.name == "absolute" else posterior
+        model, priors, posterior = (
+            problem.model,
+            self._priors(problem.model),
+            self.posterior(problem),
+        )
 
         def decide(quantity: Quantity, mle: Array) -> Array:
-            def action(values: Array, weights: nodes.Weights, row: int, members: slice) -> Array:
-                own = pick(mle[row % len(mle)], members)
-                if isinstance(quantity.target, Reliability):
-                    return nodes.decide(loss, values, weights, own)
-                if isinstance(quantity.target, OfParameter):
-                    given = (summed.nodes, values, weights, own, quantity.target.name in priors)
-                    return nodes.decide_if_finite(loss, *given)
-                return nodes.decide_within(loss, summed.nodes, values, weights, own)
+            is_finite = self.is_finite(quantity.target, model)
+            return summaries.estimate(posterior, self.rule, quantity, mle, is_finite)
 
-            is_mild = loss.name == "linex" and abs(loss.constant) < 3
-            has_no_poles = is_mild or min(loss.orders) >= 0
-            is_bounded = isinstance(quantity.target, Reliability) and has_no_poles
-            return summed.summarise(quantity, action, is_bounded and loss.name != "absolute")
-
-        proper = posterior.captured
+        is_improper = posterior.at_fault.any(axis=0)
         for limit in self._open_limits(model):
-            proper = proper & (first_failure(problem.samples) < np.log(_known_start(limit) or 0))
+            is_improper |= first_failure(problem.samples) >= np.log(_known_start(limit) or 0)
+        status = np.select(
+            [is_improper, posterior.is_lost], [Status.IMPROPER, Status.NOT_INTEGRATED]
+        )
         own = [priors.get(name) for name in model.names]
-        swaps = model.relabellings
-        is_labelled = any(own != [own[i] for i in swap.sources] for swap in swaps)
-        return replace(from_decisions(problem, loss, decide, proper), is_labelled=is_labelled)
+        is_labelled = any(own != [own[i] for i in swap.sources] for swap in model.relabellings)
+        decided = [each.decides for each in self.influences(problem).values()]
+        flags = {Flag.ROUGH: posterior.is_rough, Flag.PRIOR_DECIDES: np.any(decided, axis=0)}
+        estimates = from_decisions(problem, self.rule, decide, status)
+        return replace(estimates, is_labelled=is_labelled, flags=flags)

@@ -1,4 +1,4 @@
-"""The gamma posterior of a lone unknown that multiplies the cumulative hazard."""
+"""The gamma posterior of a lone unknown that multiplies ln R or ln F, in closed form."""
 
 import math
 from dataclasses import dataclass
@@ -7,15 +7,19 @@ import numpy as np
 
 from relsim.distributions.model import Model, Populations
 from relsim.distributions.shortcuts import ProportionalHazard
+from relsim.estimators.bayesian.gamma_nodes import gamma_rule
 from relsim.estimators.bayesian.losses import Loss
-from relsim.estimators.bayesian.nodes import Weights, decide_if_finite, grid
-from relsim.numerics.arrays import Array
+from relsim.estimators.bayesian.nodes import Nodes
+from relsim.estimators.bayesian.summaries import decide, summarise
+from relsim.numerics.arrays import Array, pick
 from relsim.numerics.special import log_gamma, scipy_special
 from relsim.targets.curves import RELIABILITY
 from relsim.targets.target import Quantity
 
 # Beyond this |c|, the alternating series for a LINEX estimate of R loses its digits.
 _MAX_SERIES_C = 8
+# Nodes leave out about e^−30 of the mass.
+_DEPTH = 30.0
 
 
 @dataclass(frozen=True)
@@ -40,14 +44,14 @@ class GammaPosterior:
 
             return loss.of_quantiles(quantiles, mle)
         in_reach = loss.name != "linex" or abs(loss.constant) <= _MAX_SERIES_C
-        if quantity.target == RELIABILITY and in_reach:
+        if quantity.target == RELIABILITY and in_reach and not self.hazard.is_reversed:
             ratio = self.hazard.baseline(quantity.points) / b
             return loss.of_moments(lambda order: self._of_reliability(loss, order, ratio), mle)
         base, doubled, again = (quantity.value(self._at(k * a / b)) for k in (1, 2, 4))
         power = np.log2(doubled / base)
         is_power = (base > 0) & np.isclose(again / doubled, doubled / base, rtol=1e-10)
         is_power &= (loss.name != "linex") | np.isclose(power, 1, rtol=1e-10)
-        if not (is_power | ~(a > 0)).all():
+        if quantity.target.is_reliability or not (is_power | ~(a > 0)).all():
             return self._by_nodes(loss, quantity, mle)
 
         def log_moment(order: float) -> Array:
@@ -74,12 +78,17 @@ class GammaPosterior:
         return np.log1p(sum(terms))
 
     def _by_nodes(self, loss: Loss, quantity: Quantity, mle: Array) -> Array:
-        nodes, count = grid(1), len(self.b)
-        x = nodes.points.T / np.sqrt(self.a)
-        log_weights = self.a * (x - np.exp(x)) + nodes.log_volumes[:, None]
-        weights = Weights.in_proportion_to(log_weights)
-        fitted = self._at((np.exp(x) * self.a / self.b).ravel())
-        own = quantity.members(np.tile(np.arange(count), len(nodes)))
-        rows = (own.rows(slice(i, i + 1)).value(fitted).reshape(-1, count) for i in range(len(own)))
-        pairs = zip(rows, np.broadcast_to(mle, (len(own), count)), strict=True)
-        return np.array([decide_if_finite(loss, nodes, v, weights, m, False) for v, m in pairs])
+        is_finite = loss.is_bounded_for(quantity.target)
+
+        def summary(values: Array, nodes: Nodes, rows: slice, run: slice) -> Array:
+            return decide(
+                loss, values, nodes, pick(mle[rows] if loss.balance else mle, run), is_finite
+            )
+
+        return summarise(self.model, self.nodes(), quantity, summary)
+
+    def nodes(self, fineness: float = 2) -> Nodes:
+        y, log_weights = gamma_rule(self.a, _DEPTH, fineness)
+        values = self.model.free_values(self.hazard.to_theta((np.exp(y) / self.b[:, None]).ravel()))
+        owners = np.repeat(np.arange(len(y)), y.shape[1])
+        return Nodes(owners, values, log_weights.ravel()).pruned(_DEPTH)

@@ -1,6 +1,7 @@
 """E-Bayes: the Bayes estimate under a gamma prior, averaged over the prior's own parameters."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -14,15 +15,19 @@ from relsim.distributions.model import Model
 from relsim.estimators.bayesian.bayes import from_decisions
 from relsim.estimators.bayesian.conjugate import GammaPosterior
 from relsim.estimators.bayesian.losses import WithLoss
+from relsim.estimators.bayesian.nodes import Nodes, kronecker
+from relsim.estimators.bayesian.posterior import Independent, Posterior
+from relsim.estimators.bayesian.summaries import estimate
 from relsim.estimators.estimates import Estimates
 from relsim.estimators.estimator import ANY_SCHEME
-from relsim.estimators.likelihood import exposure
+from relsim.estimators.likelihood import design_has_exposure, exposure
 from relsim.estimators.problem import Problem
+from relsim.estimators.status import Status
 from relsim.numerics.arrays import Array
 from relsim.numerics.special import scipy_special
 from relsim.targets.target import Quantity
 
-_SHAPE_NODES, _RATE_NODES = 5, 10
+_SHAPE_NODES, _RATE_NODES, _HYPERPRIOR_DRAWS = 5, 10, 34
 
 
 class BetaShape(Spec):
@@ -54,7 +59,7 @@ class ExpectedBayes(WithLoss):
         Scheme.UNBALANCED,
         Scheme.INTERVAL,
     }
-    needs: ClassVar[str] = "a lone unknown that multiplies the cumulative hazard"
+    needs: ClassVar[str] = "a lone unknown in each sample, that multiplies ln R or ln F"
     takes_counts: ClassVar[bool] = True
 
     shape: Annotated[float | BetaShape, BeforeValidator(_shape)] = Field(
@@ -74,10 +79,17 @@ class ExpectedBayes(WithLoss):
 
     def check(self, model: Model, plan: Plan) -> None:
         super().check(model, plan)
-        if not model.proportional_hazard:
-            raise KeyedError(f"e_bayes needs {self.needs}")
-        if getattr(plan.single, "side", None) == "lower":
-            raise KeyedError("lower records give no gamma posterior; use bayes")
+        if model.shared:
+            raise KeyedError(
+                "e_bayes gives each sample a prior of its own, so none may share; use bayes"
+            )
+        for own, design in zip(model.marginals, plan, strict=True):
+            if own.free and not own.lone_factor:
+                raise KeyedError(f"e_bayes needs {self.needs}")
+            if own.lone_factor and not design_has_exposure(design, own.lone_factor.is_reversed):
+                raise KeyedError(
+                    f"{own.title} has no gamma posterior under {design.label}; use bayes"
+                )
 
     def fits_per_sample(self, plan: Plan) -> int:
         return 20
@@ -99,15 +111,72 @@ class ExpectedBayes(WithLoss):
                 yield shape, rate, share * weight
 
     def estimate(self, problem: Problem) -> Estimates:
-        model, hazard = problem.model, problem.model.proportional_hazard
+        """∫ (the Bayes estimate under gamma(a, b))·π(a, b) da db (Han 2009)."""
+        model, loss = problem.model, self.rule
+        each = {
+            i: self._posteriors(own) for i, own in enumerate(problem.marginals) if own.model.free
+        }
+
+        def decide(quantity: Quantity, mle: Array) -> Array:
+            if model.is_single:
+                return np.asarray(sum(w * own.estimate(loss, quantity, mle) for own, w in each[0]))
+            is_finite = loss.is_bounded_for(quantity.target)
+            if loss.name == "squared":  # the mean of means is that of the mixture
+                return estimate(mixed, loss, quantity, mle, is_finite)
+            return np.mean(
+                [estimate(own, loss, quantity, mle, is_finite) for own in drawn()], axis=0
+            )
+
+        def product(weights: dict[int, Array]) -> Posterior:
+            marginals = [
+                _Mixed([own for own, _ in each[i]], weights[i]) if i in each else None
+                for i in range(len(model.parts))
+            ]
+            return Independent(model, problem.count, marginals)
+
+        def drawn() -> Iterator[Posterior]:
+            """At quasi-random draws from the samples' independent hyperpriors."""
+            for levels in kronecker(len(each), _HYPERPRIOR_DRAWS).T:
+                passed = [
+                    np.cumsum(shares[i], axis=0) > u for i, u in zip(each, levels, strict=True)
+                ]
+                yield product(
+                    {i: np.diff(p, axis=0, prepend=0) for i, p in zip(each, passed, strict=True)}
+                )
+
+        shares = {i: np.array([weight for _, weight in own]) for i, own in each.items()}
+        mixed = product(shares)
+        is_proper = np.all([own[0][0].a > 0 for own in each.values()], axis=0)
+        return from_decisions(
+            problem, loss, decide, np.where(is_proper, Status.OK, Status.IMPROPER)
+        )
+
+    def _posteriors(self, problem: Problem) -> list[tuple[GammaPosterior, Array]]:
+        """Of one sample: that under each node of the hyperprior, with the node's weight."""
+        model, hazard = problem.model, problem.model.lone_factor
         assert hazard
         failures, time_on_test = np.broadcast_arrays(*exposure(hazard, problem.samples))
-        nodes = [
+        return [
             (GammaPosterior(model, hazard, failures + shape, time_on_test + rate), weight)
             for shape, rate, weight in self._hyperprior(time_on_test)
         ]
 
-        def decide(quantity: Quantity, mle: Array) -> Array:
-            return np.asarray(sum(w * own.estimate(self.rule, quantity, mle) for own, w in nodes))
 
-        return from_decisions(problem, self.rule, decide, nodes[0][0].a > 0)
+class _Mixed(Posterior):
+    """A mixture of one sample's gamma posteriors, whose weights are (posteriors, batch)."""
+
+    def __init__(self, posteriors: list[GammaPosterior], weights: Array) -> None:
+        super().__init__(posteriors[0].model, weights.shape[1])
+        self._pairs = [(own, w) for own, w in zip(posteriors, weights, strict=True) if w.any()]
+        self.at_fault = np.zeros((1, self.count), dtype=bool)
+        self.is_lost = self.is_rough = self.at_fault[0]
+
+    def _nodes(self, samples: Sequence[int], is_fine: bool) -> Nodes:
+        everyone, parts = np.arange(self.count), []
+        for posterior, weight in self._pairs:
+            own = posterior.nodes(fineness=32 if is_fine else 2)
+            parts.append(
+                (everyone, replace(own, log_weights=own.log_weights + np.log(weight)[own.owners]))
+            )
+        whole = Nodes.gathered(parts).pruned(self.effort(is_fine).depth)
+        return whole.taken(np.lexsort((whole.points[0], whole.owners)))

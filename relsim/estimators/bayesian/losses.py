@@ -8,9 +8,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from relsim.base.errors import KeyedError
+from relsim.base.notes import Note
 from relsim.base.spec import Real, choice
+from relsim.distributions.model import Model
+from relsim.estimators.cautions import Undefined
 from relsim.estimators.estimator import Estimator
 from relsim.numerics.arrays import Array
+from relsim.targets.probability import Chance
+from relsim.targets.target import Target
 
 Name = Literal["squared", "linex", "entropy", "quadratic", "precautionary", "degroot", "absolute"]
 CONSTANT_OF = {"linex": "c", "entropy": "q"}
@@ -19,7 +24,11 @@ _ORDERS = {"squared": (1, 0), "quadratic": (-1, -2), "precautionary": (2, 0), "d
 
 @dataclass(frozen=True)
 class Loss:
-    """All but `absolute` estimate (E[θᵃ]/E[θᵇ])^(1/(a − b)). LINEX has e^θ in place of θ."""
+    """All but `absolute` estimate (E[θᵃ]/E[θᵇ])^(1/(a − b)), where (a, b) are the `orders`.
+
+    LINEX (Varian 1975) has e^θ in place of θ. General entropy loss is that of Calabria and Pulcini
+    (1996), precautionary loss that of Norstrøm (1996), and balanced loss that of Zellner (1994).
+    """
 
     name: str
     constant: float = 1.0
@@ -35,6 +44,12 @@ class Loss:
         """Whether it compares by ratio, which has no meaning for what may be negative."""
         return self.name not in ("squared", "linex", "absolute")
 
+    def is_bounded_for(self, target: Target) -> bool:
+        """Whether its expectations are finite under any posterior, as a probability's are."""
+        is_probability = target.is_reliability or isinstance(target, Chance)
+        is_mild = self.name == "linex" and abs(self.constant) < 3
+        return is_probability and (is_mild or (self.name != "linex" and min(self.orders) >= 0))
+
     def scaled(self, values: Array) -> Array:
         """g, such that the expectations needed are those of exp(order·g)."""
         return values if self.name == "linex" else np.log(values)
@@ -43,7 +58,7 @@ class Loss:
         return self.balance * mle + (1 - self.balance) * mean if self.balance else mean
 
     def of_moments(self, log_moment: Callable[[float], Array], mle: Array) -> Array:
-        """`log_moment(order)` is ln E[exp(order·g)]."""
+        """`log_moment(order)` is ln E[exp(order·g)]. Where one is infinite there is no estimate."""
 
         def balanced(order: float) -> Array | float:
             if not order or not self.balance:
@@ -52,7 +67,9 @@ class Loss:
             return np.logaddexp(at_mle, np.log1p(-self.balance) + log_moment(order))
 
         a, b = self.orders
-        action = np.asarray((balanced(a) - balanced(b)) / (a - b))
+        above, below = balanced(a), balanced(b)
+        is_infinite = np.isposinf(above) | np.isposinf(below)
+        action = np.where(is_infinite, np.nan, (above - below) / (a - b))
         return action if self.name == "linex" else np.exp(action)
 
     def of_quantiles(self, quantiles: Callable[[Array], Array], mle: Array) -> Array:
@@ -90,6 +107,15 @@ class WithLoss(Estimator):
             if value is not None and abs(value) < 1e-6:
                 raise KeyedError(f"{name} must not be zero; try 1", name)
         return self
+
+    def why_undefined(self, target: Target, model: Model) -> Note:
+        if self.rule.needs_positive and target.can_be_zero(model):
+            return Undefined.SIGNED(loss=self.loss)
+        return (
+            Undefined.INFINITE_MEAN()
+            if self.loss == "squared"
+            else Undefined.INFINITE(loss=self.loss)
+        )
 
     @property
     def rule(self) -> Loss:

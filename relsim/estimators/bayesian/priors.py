@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema, model_validator
@@ -13,6 +13,14 @@ from relsim.base.spec import Positive, Real, Spec, keys_named
 from relsim.base.text import match
 from relsim.distributions.parameter import Parameter
 from relsim.numerics.arrays import Value
+
+
+class Kernel(NamedTuple):
+    """The density θ^(shape − 1)·exp(−rate·θ^power), under which θ^power is gamma."""
+
+    shape: float
+    rate: float = 0.0
+    power: float = 1.0
 
 
 class Prior(Spec):
@@ -33,9 +41,13 @@ class Prior(Spec):
         return True, True
 
     @property
-    def as_gamma(self) -> tuple[float, float] | None:
-        """Its shape and rate, if it is of that form."""
+    def kernel(self) -> Kernel | None:
+        """If it is of that form."""
         return None
+
+    def has_moment(self, order: float) -> bool:
+        """Whether its mean of θ^order is sure to be finite."""
+        return order > 0 and all(self.holds)
 
     def declaration(self) -> dict[str, Any]:
         return {"type": self.type, **self.options()}
@@ -57,8 +69,8 @@ class GammaPrior(Prior):
         return self.shape > 0, self.rate > 0
 
     @property
-    def as_gamma(self) -> tuple[float, float]:
-        return self.shape, self.rate
+    def kernel(self) -> Kernel:
+        return Kernel(self.shape, self.rate)
 
     def declaration(self) -> dict[str, Any]:
         return self.options()
@@ -79,6 +91,13 @@ class InverseGammaPrior(Prior):
     def holds(self) -> tuple[bool, bool]:
         return self.scale > 0, self.shape > 0
 
+    @property
+    def kernel(self) -> Kernel:
+        return Kernel(-self.shape, self.scale, -1.0)
+
+    def has_moment(self, order: float) -> bool:
+        return order < self.shape and self.scale > 0
+
 
 class PowerPrior(Prior):
     """x^(-d)."""
@@ -95,8 +114,8 @@ class PowerPrior(Prior):
         return self.d < 1, self.d > 1
 
     @property
-    def as_gamma(self) -> tuple[float, float]:
-        return 1 - self.d, 0.0
+    def kernel(self) -> Kernel:
+        return Kernel(1 - self.d)
 
 
 class UniformPrior(Prior):
@@ -166,6 +185,14 @@ def log_prior(prior: Prior | None, value: Value, parameter: Parameter) -> Value:
     if math.isfinite(parameter.high - parameter.low):
         return 0.0 * value
     return -parameter.log_stretch(parameter.coordinate(value))
+
+
+def is_proper(prior: Prior | None, parameter: Parameter) -> bool:
+    """Whether it has a finite mass on the parameter's domain."""
+    low, high = prior.support(parameter) if prior else (parameter.low, parameter.high)
+    if not prior:
+        return math.isfinite(high - low)
+    return (prior.holds[0] or low > 0) and (prior.holds[1] or math.isfinite(high))
 
 
 def _prior(given: Mapping[Any, Any]) -> Prior:

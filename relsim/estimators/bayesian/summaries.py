@@ -1,0 +1,187 @@
+"""Expectations and quantiles of any quantity, from a posterior's nodes.
+
+Nodes give a finite sum even where an expectation is infinite. So one is taken not to exist if the
+outskirts of the posterior, with under a millionth of its mass, have a notable share in it.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from relsim.distributions.model import Model
+from relsim.estimators.bayesian.losses import Loss
+from relsim.estimators.bayesian.nodes import Nodes
+from relsim.estimators.bayesian.posterior import Posterior
+from relsim.numerics.arrays import Array, chunks, pick
+from relsim.targets.target import Quantity
+
+# A node this far below the heaviest, in log weight, is on the outskirts; and this far is left out.
+_OUTSKIRTS, _LEFT_OUT = 15.0, 22.0
+_NOTABLE_SHARE = 0.01
+# A parameter beyond e^±100 is on a plateau. What grows without limit there multiplies a sum by more
+# than `_RUNAWAY`.
+_PLATEAU, _RUNAWAY = np.exp(100.0), 1e6
+_OVERFLOW = 1e290
+_ROWS_AT_ONCE, _STEPS_TO_A_ROOT = 10, 15
+
+#: f(values, nodes, rows of the quantity, replications): (..., rows, replications).
+#: The values are (rows, nodes).
+Summary = Callable[[Array, Nodes, slice, slice], Array]
+
+
+def _affordable(
+    posterior: Posterior, quantity: Quantity, samples: Sequence[int], is_fine: bool = False
+) -> Nodes:
+    """Thinned, if the quantity is dear: a formula's mean takes about a thousand values of F."""
+    is_solved = quantity.target.needs_quantiles and any(
+        f.has_slow_quantile for f in posterior.model.families
+    )
+    cost = len(quantity) * quantity.target.cost * (_STEPS_TO_A_ROOT if is_solved else 1)
+    effort = posterior.effort(is_fine)
+    return posterior.nodes(samples, is_fine).thinned(max(effort.values // cost, effort.least_nodes))
+
+
+def summarise(model: Model, nodes: Nodes, quantity: Quantity, summary: Summary) -> Array:
+    """(..., rows, batch)."""
+    found, cost = [], quantity.target.cost
+    for run, own in nodes.runs(min(len(quantity), _ROWS_AT_ONCE) * 2):
+        each = []
+        for first in range(0, len(quantity), _ROWS_AT_ONCE):
+            part = quantity.rows(rows := slice(first, first + _ROWS_AT_ONCE))
+            values = [
+                part.members(own.owners[some] + run.start).value(
+                    model.with_values(own.points[:, some])
+                )
+                for some in chunks(len(own.owners), len(part) * cost)
+            ]
+            each.append(
+                summary(values[0] if len(values) == 1 else np.hstack(values), own, rows, run)
+            )
+        found.append(np.concatenate(each, axis=-2))
+    return np.concatenate(found, axis=-1)
+
+
+def quantiles(values: Array, nodes: Nodes, shares: Array) -> Array:
+    """(shares, rows, batch). Each distinct value has half of its weight on either side of it."""
+    found = np.full((len(shares), len(values), nodes.count), np.nan)
+    bounds, wanted = np.append(nodes.firsts, len(nodes.owners)), _logit(shares)
+    for member, (start, stop) in enumerate(itertools.pairwise(bounds)):
+        for row, own in enumerate(values[:, start:stop]):
+            order = np.argsort(own)
+            own, running = own[order], np.cumsum(nodes.weights[start:stop][order])
+            lasts = np.flatnonzero(np.append(own[1:] != own[:-1], True) & ~np.isnan(own))
+            if lasts.size and running[lasts[-1]] > 1 - _NOTABLE_SHARE / 10:
+                through = running[lasts] / running[lasts[-1]]
+                levels = _logit(through - np.diff(through, prepend=0) / 2)
+                found[:, row, member] = _between(wanted, levels, own[lasts])
+    return found
+
+
+def _logit(p: Array) -> Array:
+    p = np.clip(p, 1e-15, 1 - 1e-15)
+    return np.log(p / (1 - p))
+
+
+def _between(wanted: Array, levels: Array, values: Array) -> Array:
+    """Linear interpolation, but a value that holds much of the weight is an atom."""
+    found = np.interp(wanted, levels, values)
+    return np.where(np.isnan(found), values[np.searchsorted(levels[:-1], wanted)], found)
+
+
+def mean_of(terms: Array, nodes: Nodes, is_finite: bool = False) -> Array:
+    """(rows, batch), and NaN where it is infinite. `is_finite` says that it is known not to be."""
+    if is_finite and np.isfinite(means := nodes.sums(terms * nodes.weights)).all():
+        return means
+    weights = nodes.weights if is_finite else nodes.weights * (nodes.remoteness < _LEFT_OUT)
+    is_blank = np.isnan(terms)
+    parts = np.clip(np.where(is_blank, 0.0, terms), -_OVERFLOW, _OVERFLOW) * weights
+    exists = nodes.sums(is_blank * weights) < _NOTABLE_SHARE / 10 if is_blank.any() else True
+    if not is_finite:
+        whole = nodes.sums(sizes := np.abs(parts))
+        exists &= whole < _OVERFLOW * 1e-20
+        exists &= nodes.sums(sizes * (nodes.remoteness > _OUTSKIRTS)) <= _NOTABLE_SHARE * whole
+        sizes_of = np.abs(nodes.points)
+        if (is_far := ((sizes_of > _PLATEAU) | (sizes_of * _PLATEAU < 1)).any(axis=0)).any():
+            exists &= whole <= _RUNAWAY * nodes.sums(sizes * ~is_far)
+    return np.where(exists, nodes.sums(parts), np.nan)
+
+
+def decide(loss: Loss, values: Array, nodes: Nodes, mle: Array, is_finite: bool) -> Array:
+    """The estimate with the least expected loss, (rows, batch)."""
+    if loss.name == "absolute":
+        return loss.of_quantiles(lambda shares: quantiles(values, nodes, shares), mle)
+    if loss.name == "squared":
+        return loss.of_mean(mean_of(values, nodes, is_finite), mle)
+    typical, relative = _relative(loss, values, nodes)
+    action = loss.of_moments(
+        lambda order: order * typical + np.log(mean_of(np.exp(order * relative), nodes, is_finite)),
+        mle,
+    )
+    # What is 0 throughout, as a hazard is before its support starts, needs no logarithm.
+    return np.where(nodes.sums(values != 0) == 0, 0.0, action)
+
+
+def _relative(loss: Loss, values: Array, nodes: Nodes) -> tuple[Array, Array]:
+    """The loss's g at the heaviest node, and g less that, whose exponentials are in range."""
+    scaled = loss.scaled(values)
+    typical = np.nan_to_num(scaled[:, nodes.heaviest], posinf=0, neginf=0)
+    return typical, scaled - typical.take(nodes.owners, axis=1)
+
+
+def estimate(
+    posterior: Posterior, loss: Loss, quantity: Quantity, mle: Array, is_finite: bool
+) -> Array:
+    """The Bayes estimate, (rows, batch), and NaN where an expectation that it needs is infinite."""
+
+    def of(nodes: Nodes) -> Array:
+        def summary(values: Array, own: Nodes, rows: slice, run: slice) -> Array:
+            return decide(
+                loss, values, own, pick(mle[rows] if loss.balance else mle, run), is_finite
+            )
+
+        return summarise(posterior.model, nodes, quantity, summary)
+
+    samples, is_median = quantity.target.samples_in(posterior.model), loss.name == "absolute"
+    found = of(_affordable(posterior, quantity, samples, is_fine=is_median))
+    # The draws for several samples do not reach the outskirts, so each one's are looked at too.
+    for sample in samples if len(samples) > 1 and not is_finite and not is_median else ():
+        found = np.where(np.isnan(of(_affordable(posterior, quantity, [sample]))), np.nan, found)
+    return found
+
+
+def leaves_out_tail(posterior: Posterior, loss: Loss, quantity: Quantity) -> Array:
+    """Where the nodes beyond the outskirts would change an expectation, (rows, batch)."""
+
+    def summary(values: Array, nodes: Nodes, *_: slice) -> Array:
+        logs = np.log(np.abs(values)) if loss.name != "linex" else values
+        is_left_out = nodes.remoteness >= _LEFT_OUT
+        found = np.zeros((len(values), nodes.count), dtype=bool)
+        for order in filter(None, loss.orders):
+            terms = np.fmax(order * logs + nodes.log_weights, -np.inf)
+            beyond, within = (
+                np.maximum.reduceat(np.where(which, terms, -np.inf), nodes.firsts, axis=1)
+                for which in (is_left_out, ~is_left_out)
+            )
+            found |= beyond > within
+        return found
+
+    nodes = _affordable(posterior, quantity, quantity.target.samples_in(posterior.model))
+    return summarise(posterior.model, nodes, quantity, summary)
+
+
+def credible_limits(posterior: Posterior, quantity: Quantity, shares: Array) -> Array:
+    """Posterior quantiles, (shares, rows, batch)."""
+    nodes = _affordable(
+        posterior, quantity, quantity.target.samples_in(posterior.model), is_fine=True
+    )
+    return summarise(posterior.model, nodes, quantity, lambda v, own, *_: quantiles(v, own, shares))
+
+
+def standard_deviation(posterior: Posterior, quantity: Quantity, is_finite: bool) -> Array:
+    def summary(values: Array, nodes: Nodes, *_: slice) -> Array:
+        deviations = values - mean_of(values, nodes, is_finite).take(nodes.owners, axis=1)
+        return np.sqrt(mean_of(deviations**2, nodes, is_finite))
+
+    nodes = _affordable(posterior, quantity, quantity.target.samples_in(posterior.model))
+    return summarise(posterior.model, nodes, quantity, summary)
