@@ -29,6 +29,7 @@ class Axis:
         self.is_logarithmic = self._has_low or self._has_high
         #: The least and greatest x that are told apart, (2, batch).
         self.reach = np.array([-self._reach_towards(low), self._reach_towards(high)])
+        self._least_reach = min(-self.reach[0].max(), self.reach[1].min())
         outer, inner = (self._log_prior(self.reach + step, EVERY) for step in (0, [[1], [-1]]))
         #: How the log prior changes with each unit beyond those.
         self._slopes = np.nan_to_num(outer - inner, nan=-1e300, neginf=-1e300)
@@ -43,6 +44,8 @@ class Axis:
 
     def held(self, x: Value, index: Index) -> Value:
         """x within reach."""
+        if np.abs(plain(x)).max(initial=0) < self._least_reach:
+            return x
         low, high = pick(self.reach, index)
         if not (is_beyond := (plain(x) < low) | (plain(x) > high)).any():
             return x
@@ -58,14 +61,20 @@ class Axis:
         return x * pick(self._size, index)
 
     def place(self, value: Array) -> Array:
-        """The inverse of `value`, for (..., batch). A θ outside the range gets x = 0."""
-        above = np.log(value - self._low) if self._has_low else 0.0
-        below = np.log(self._high - value) if self._has_high else 0.0
-        x = above - below if self.is_logarithmic else value / self._size
-        return np.where(np.isfinite(x), np.clip(x, *self.reach), 0.0)
+        """The inverse of `value`, for (..., batch). A θ outside the range is taken as 1."""
+
+        def x_of(theta: Value) -> Value:
+            above = np.log(theta - self._low) if self._has_low else 0.0
+            below = np.log(self._high - theta) if self._has_high else 0.0
+            return above - below if self.is_logarithmic else theta / self._size
+
+        x, otherwise = x_of(value), np.nan_to_num(x_of(1.0), posinf=0, neginf=0)
+        return np.clip(np.where(np.isfinite(x), x, otherwise), *self.reach)
 
     def log_prior(self, x: Value, index: Index) -> Value:
         """The log of the prior density of x, up to a constant."""
+        if not self._prior and not (self._has_low and self._has_high):
+            return 0.0  # the noninformative prior is flat in x
         if (held := self.held(x, index)) is x:
             return self._log_prior(x, index)
         falling, rising = pick(self._slopes, index)

@@ -18,17 +18,17 @@ from relsim.designs.block import Block
 from relsim.designs.samples import Samples
 from relsim.distributions.factors import Factor, factors_of
 from relsim.distributions.model import Model
-from relsim.distributions.space import START
+from relsim.distributions.space import END, START
 from relsim.estimators.bayesian.axes import Axis
 from relsim.estimators.bayesian.priors import Kernel, Prior
 from relsim.estimators.likelihood import has_exposure, log_likelihood, total_exposure
 from relsim.numerics.arrays import Array, Index, Value, chunks, pick
 from relsim.numerics.jet import plain, total, where
-from relsim.search.chart import wall_of
+from relsim.search.chart import wall, wall_of
 
 # Beyond this exposure, ln h = ln f − ln R has lost too many digits to cancellation.
 _MOST_EXPOSURE = 1e7
-_LOG_RANGE = 690.0
+_LOG_RANGE, _REMOTE = 690.0, 60.0
 
 
 @dataclass(frozen=True)
@@ -76,18 +76,29 @@ class Density:
         self.rows = [i for i in range(len(model.free)) if all(c.row != i for c in self.conjugates)]
         self.axes = [self._axis(i, priors.get(model.free[i].name), guess[i]) for i in self.rows]
         #: The likelihood is worked out with each conjugate parameter at this logarithm.
-        self._references = [_finite_log(guess[c.row]) for c in self.conjugates]
+        self._references = [self._reference(each, guess[each.row]) for each in self.conjugates]
         #: a of each conjugate parameter, (batch,). The posterior is improper unless it is positive.
         self.shapes = [
             block[c.sample].failures + c.kernel.shape / (c.power or 1) for c in self.conjugates
         ]
+
+    def _reference(self, conjugate: Conjugate, guess: Array) -> Array:
+        """A scale is put at the last of the data, so that no shape takes S out of range."""
+        unit, samples = self.model.units.get(conjugate.row), self.block[conjugate.sample]
+        power = unit and unit.power(self.model.with_values([np.nan] * len(self.model.free)).theta)
+        if conjugate.power is None and power is not None and np.isfinite(power):
+            return power * wall(samples, START if conjugate.factor.is_reversed else END)
+        return np.nan_to_num(np.log(guess), posinf=0, neginf=0)
 
     def _axis(self, row: int, prior: Prior | None, guess: Array) -> Axis:
         parameter, end = self.model.free[row], self.model.moving_ends.get(row)
         ends = prior.support(parameter) if prior else (parameter.low, parameter.high)
         low, high = (np.full(self.block.count, each) for each in ends)
         if end and not end.solve:  # the support cannot leave out any of the data
-            time = np.exp(wall_of(self.block, end))
+            # Where nothing failed there is no such limit, and a remote one stands in.
+            time = np.exp(
+                np.minimum(wall_of(self.block, end), _REMOTE + self.block[0].log_times[-1])
+            )
             low, high = (
                 (low, np.fmin(high, time)) if end.side == START else (np.fmax(low, time), high)
             )
@@ -100,7 +111,7 @@ class Density:
     def at_nodes(self, x: Array, members: Array) -> tuple[Array, Array]:
         """The same of many plain points, with −∞ for none; and −ln b of each conjugate there."""
         heights, offsets = np.empty(len(members)), np.empty((len(self.conjugates), len(members)))
-        for run in chunks(len(members), 4 * self.block.most_rows):
+        for run in chunks(len(members), 3 * self.block.most_rows):
             fit, own = self.likelihood(x[:, run], members[run])
             heights[run] = fit + self._log_prior(x[:, run], members[run])
             for row, offset in zip(offsets, own, strict=True):
@@ -146,6 +157,7 @@ class Density:
             log_hazards, exposure = self._statistics(conjugate, values, samples, log_at)
             exposure = where(plain(exposure) < _MOST_EXPOSURE, exposure, np.inf)
         log_b = np.log(exposure + rate * np.exp(power * log_at) if rate else exposure)
+        log_b = where(plain(log_b) > -_LOG_RANGE, log_b, np.inf)  # or S has underflowed
         size = power * np.sign(plain(power))
         return log_hazards + shape * log_at - np.log(size) - log_b * a, power * log_at - log_b
 
@@ -165,7 +177,3 @@ class Density:
             return total(curve.log_density) + exposure, exposure
         tails = total(tail(samples.log_times), samples.failed)
         return total(curve.log_density, samples.failed) - tails, exposure
-
-
-def _finite_log(values: Array) -> Array:
-    return np.nan_to_num(np.log(values), posinf=0, neginf=0)

@@ -177,7 +177,7 @@ class Integrated(Posterior):
                 nodes = with_gamma_draws(outer, shapes, varied, effort.nodes)
             else:
                 # With no outer nodes to stagger them, the conjugate's own must be the finer.
-                fineness = effort.fineness[1] * (1 if density.axes or not is_fine else 16)
+                fineness = effort.fineness[1] * (1 if density.axes else 16 if is_fine else 2)
                 nodes = with_gamma_rule(outer, shapes, varied, effort.depth, fineness, is_fine)
             nodes = nodes.thinned(effort.nodes) if is_fine and varied else nodes
             parts.append((members, replace(nodes, points=self._values(nodes, members))))

@@ -6,6 +6,7 @@ outskirts of the posterior, with under a millionth of its mass, have a notable s
 
 import itertools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -93,16 +94,21 @@ def mean_of(terms: Array, nodes: Nodes, is_finite: bool = False) -> Array:
     """(rows, batch), and NaN where it is infinite. `is_finite` says that it is known not to be."""
     if is_finite and np.isfinite(means := nodes.sums(terms * nodes.weights)).all():
         return means
-    weights = nodes.weights if is_finite else nodes.weights * (nodes.remoteness < _LEFT_OUT)
-    is_blank = np.isnan(terms)
-    parts = np.clip(np.where(is_blank, 0.0, terms), -_OVERFLOW, _OVERFLOW) * weights
-    exists = nodes.sums(is_blank * weights) < _NOTABLE_SHARE / 10 if is_blank.any() else True
+    parts = terms * (nodes.weights if is_finite else nodes.weights * (nodes.remoteness < _LEFT_OUT))
+    exists: Any = True
+    if not np.abs(parts).max() < _OVERFLOW * 1e-20:
+        weights, is_blank = (
+            nodes.weights * (is_finite | (nodes.remoteness < _LEFT_OUT)),
+            np.isnan(terms),
+        )
+        parts = np.clip(np.where(is_blank, 0.0, terms), -_OVERFLOW, _OVERFLOW) * weights
+        exists = nodes.sums(is_blank * weights) < _NOTABLE_SHARE / 10
     if not is_finite:
         whole = nodes.sums(sizes := np.abs(parts))
         exists &= whole < _OVERFLOW * 1e-20
         exists &= nodes.sums(sizes * (nodes.remoteness > _OUTSKIRTS)) <= _NOTABLE_SHARE * whole
-        sizes_of = np.abs(nodes.points)
-        if (is_far := ((sizes_of > _PLATEAU) | (sizes_of * _PLATEAU < 1)).any(axis=0)).any():
+        if not 1 / _PLATEAU < (values := np.abs(nodes.points)).min() <= values.max() < _PLATEAU:
+            is_far = ((values > _PLATEAU) | (values < 1 / _PLATEAU)).any(axis=0)
             exists &= whole <= _RUNAWAY * nodes.sums(sizes * ~is_far)
     return np.where(exists, nodes.sums(parts), np.nan)
 

@@ -6,13 +6,14 @@ that grow geometrically, so it traces a ridge or a plateau for as long as that h
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from relsim.estimators.bayesian.density import Density
-from relsim.numerics.arrays import Array, chunks
+from relsim.numerics.arrays import Array, Index, Value, chunks
 from relsim.numerics.linear import principal_axes
 from relsim.numerics.optimize import Minimum, lowest, minimize, minimize_holding, restricted
 
@@ -64,7 +65,7 @@ def find_modes(density: Density, starts: Array) -> Modes:
 
 def _ascend(density: Density, start: Array, members: Array, held: int | None) -> Minimum:
     parts = []
-    for run in chunks(len(members), density.block.most_rows):
+    for run in chunks(len(members), 4 * density.block.most_rows):
         depth = restricted(lambda x, index: -density(x, index), members[run])
         if held is None:
             parts.append(minimize(depth, start[:, run], rough=True))
@@ -76,8 +77,11 @@ def _ascend(density: Density, start: Array, members: Array, held: int | None) ->
 
 def conditional_modes(density: Density, guesses: list[Array], members: Array, held: int) -> Minimum:
     """The highest points with one axis held, each from the best of some guesses."""
-    start = lowest(lambda x, _: -density.at_nodes(np.array(x), members)[0], guesses)
-    return _ascend(density, start, members, held)
+
+    def depth(x: Sequence[Value], _: Index) -> Array:
+        return -density.at_nodes(np.array(x), members)[0]
+
+    return _ascend(density, lowest(depth, guesses) if guesses[1:] else guesses[0], members, held)
 
 
 @dataclass(frozen=True)
@@ -112,6 +116,7 @@ def profile_of(density: Density, modes: Modes, axis: int, depth: float) -> Profi
         straight = x[:, going] + move * (np.arange(size) == axis)[:, None]
         guesses = [x[:, going] + move * slope[:, going], straight][: min(size, 2)]
         found = conditional_modes(density, guesses, members[going], axis)
+        found.value[np.isneginf(found.value)] = np.inf  # a formula that has overflowed
         points.append((going, found))
         has_levelled = (distance > _FAR) & (-found.value > height[going] - _LEVEL)
         has_levelled &= own.is_open.ravel()[going] & own.is_logarithmic

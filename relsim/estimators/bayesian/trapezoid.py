@@ -7,6 +7,7 @@ on its own conditional mode, so that the nodes follow a ridge however it bends.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -89,34 +90,41 @@ def trapezoid_nodes(
 
 
 def _integrate(integrand: Integrand, lines: Lines, fineness: float) -> Nodes:
+    """Each halving adds the midpoints, which are then the second rule."""
+    everyone, first = np.arange(len(lines.centre)), _SPACING / fineness
     parts: list[tuple[Array, Nodes]] = []
-    waiting = np.arange(len(lines.centre))
-    for halvings in range(_MOST_HALVINGS + 1):
-        spacing = _SPACING / fineness / 2**halvings
+    masses: list[tuple[Array, Nodes]] = []
+    waiting, halvings = everyone, np.zeros(len(everyone))
+    for level in range(_MOST_HALVINGS + 1):
+        spacing = first / 2 ** max(level - 1, 0)
         least, most = np.ceil(lines.extent[:, waiting] / spacing).astype(int)
-        own = np.repeat(np.arange(len(waiting)), least + most + 1)
-        numbers = np.arange(len(own)) - np.searchsorted(own, own) - least[own]
-        line = waiting[own]
-        s = (numbers + lines.offset[line]) * spacing
-        log_widths = np.log(spacing * lines.scale[line] * np.cosh(s))
+        own = np.repeat(np.arange(len(waiting)), least + most + (not level))
+        numbers, line = np.arange(len(own)) - np.searchsorted(own, own) - least[own], waiting[own]
+        s = (numbers + bool(level) / 2) * spacing + lines.offset[line] * first
+        log_widths = np.log(first * lines.scale[line] * np.cosh(s))
         x = lines.centre[line] + lines.scale[line] * np.sinh(s)
         inner = integrand(x, line, lines.floor[line] - log_widths)
-        masses = Nodes(own, s[None], inner.log_totals + log_widths)
-        agrees = _rules_agree(masses, numbers) | ~(masses.log_totals > lines.floor[waiting])
-        nodes = Nodes(own[inner.owners], inner.points, inner.log_weights + log_widths[inner.owners])
-        if halvings == _MOST_HALVINGS or agrees.all():
-            nodes.points[-1, ~agrees[nodes.owners]] = 1
-            return Nodes.gathered([*parts, (waiting, nodes)])
-        parts.append((waiting, nodes.taken(np.flatnonzero(agrees[nodes.owners]))))
-        waiting = waiting[~agrees]
-    raise AssertionError("the last halving returns")
+        log_weights = inner.log_weights + log_widths[inner.owners]
+        parts.append((line, replace(inner, log_weights=log_weights)))
+        rule = np.full(len(s), level) if level else -(numbers % 2)
+        masses.append(
+            (line, Nodes(np.arange(len(s)), np.array([s, rule]), inner.log_totals + log_widths))
+        )
+        halvings[waiting], whole = level, Nodes.gathered(masses)
+        is_notable = whole.log_totals - halvings * np.log(2) > lines.floor
+        is_newest = whole.points[1] == halvings[whole.owners]
+        if not (waiting := np.flatnonzero(is_notable & ~_rules_agree(whole, is_newest))).size:
+            break
+    nodes = Nodes.gathered(parts)
+    nodes.points[-1, np.isin(nodes.owners, waiting)] = 1
+    return replace(nodes, log_weights=nodes.log_weights - halvings[nodes.owners] * np.log(2))
 
 
-def _rules_agree(masses: Nodes, numbers: Array) -> Array:
+def _rules_agree(masses: Nodes, is_second: Array) -> Array:
     """In the total mass, and in the mean of s."""
-    shares, (s,) = masses.normalised().weights, masses.points
+    shares, s = masses.normalised().weights, masses.points[0]
     deviations = s - masses.sums(shares * s)[masses.owners]
-    signed = np.where(numbers % 2, -shares, shares)
+    signed = np.where(is_second, -shares, shares)
     spread = np.sqrt(masses.sums(shares * deviations**2))
     in_mean = np.abs(masses.sums(signed * deviations)) < 2 * _AGREEMENT * spread
     return (np.abs(masses.sums(signed)) < _AGREEMENT / 2) & in_mean
