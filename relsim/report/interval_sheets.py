@@ -6,12 +6,13 @@ from dataclasses import replace
 from functools import partial
 
 from relsim.base.table import Row
-from relsim.base.text import join
+from relsim.base.text import counted, join
 from relsim.numerics.special import scipy_special
 from relsim.report.digits import short
 from relsim.report.document import Entry, Sheet, plain_row
 from relsim.report.study_sheets import by_design, figure, shown_times
 from relsim.report.study_view import StudyView, target_name
+from relsim.study.verdicts import MAX_FAILURE_SHARE
 
 # The chance of saying that an exact kind falls short, shared among its figures.
 _LEVEL = 0.05
@@ -80,10 +81,11 @@ def interval_conclusion(view: StudyView) -> list[str]:
     if not view.compares_intervals:
         return []
     level, short_of, holding = view.results.study["intervals"]["level"], {}, []
+    missing = _often_missing(view)
     for name, rows in by_series(view).items():
         if failing := [row for row in rows if _chance(view, row, level) < _LEVEL / len(rows)]:
             short_of[name] = min(failing, key=lambda row: row["coverage"])
-        else:
+        elif name not in missing:
             holding.append(name)
     lines = []
     if holding:
@@ -96,10 +98,47 @@ def interval_conclusion(view: StudyView) -> list[str]:
             f"{name} intervals fall short, to {short(100 * row['coverage'], 3)}% "
             f"for {target_name(row)} at {view.cell_name(row['case'], row['design'])}."
         )
-    return lines
+    return lines + [_failure(view, name, rows) for name, rows in missing.items()]
+
+
+def _replications(view: StudyView, row: Row) -> int:
+    return int(view.summary(row["case"], row["design"])[0]["replications"])
+
+
+def _failed_share(view: StudyView, row: Row) -> float:
+    return float(row["failed"] / _replications(view, row))
+
+
+def _often_missing(view: StudyView) -> dict[str, list[Row]]:
+    """The rows of each series that fails somewhere as often as an unreliable estimator does."""
+    series = defaultdict(list)
+    for row in view.results.intervals:
+        series[series_name(view, row)].append(row)
+    return {
+        name: rows
+        for name, rows in series.items()
+        if any(_failed_share(view, row) > MAX_FAILURE_SHARE for row in rows)
+    }
+
+
+def _failure(view: StudyView, name: str, rows: list[Row]) -> str:
+    least = view.results.study["intervals"].get("min_failures")
+    failed = f"{name} intervals failed"
+    if least:
+        failed += f", or were left out for having fewer than {counted(least, 'failure')},"
+    if all(row["coverage"] is None for row in rows):
+        return f"{failed} in every replication, so they have no coverage."
+    row = max(rows, key=partial(_failed_share, view))
+    place = f"for {target_name(row)} at {view.cell_name(row['case'], row['design'])}"
+    often = f"{row['failed']:,} of {_replications(view, row):,} replications"
+    if row["coverage"] is None:
+        often = "every replication"
+    if others := sum(_failed_share(view, each) > MAX_FAILURE_SHARE for each in rows) - 1:
+        place += f", and in over {MAX_FAILURE_SHARE:.0%} for {counted(others, 'other figure')}"
+    return f"{failed} in {often} {place}. Their coverage counts only the intervals that exist."
 
 
 def _chance(view: StudyView, row: Row, level: float) -> float:
     """Of covering this seldom or less, if the true coverage were the level."""
-    made = view.summary(row["case"], row["design"])[0]["replications"] - row["failed"]
+    made = _replications(view, row) - row["failed"]
     return float(scipy_special().bdtr(round(row["coverage"] * made), made, level))

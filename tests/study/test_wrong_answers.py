@@ -5,6 +5,8 @@ import pytest
 from scipy import optimize
 
 import relsim
+from relsim.report.interval_sheets import interval_conclusion
+from relsim.report.study_view import StudyView
 from tests.helpers import problem, solve, study
 
 
@@ -46,3 +48,30 @@ def test_scipy_finds_no_lower_ks_distance_beside_a_location_of_zero():
         start = values[:, i] + [0, -0.05, 0.05]
         least = optimize.minimize(distance, start, method="Nelder-Mead").fun
         assert distance(values[:, i]) < least + 1e-5
+
+
+# Intervals that fail.
+
+
+def test_the_conclusion_says_that_intervals_often_failed():
+    design = {"type": "type1", "n": 10, "time": 0.5}
+    results = run(
+        sample_sizes=None, designs=[design], estimators=["mle"], intervals={"kinds": ["wald"]}
+    )
+    text = " ".join(interval_conclusion(StudyView(results)))
+    worst = max(row["failed"] for row in results.intervals)
+    empty = np.exp(-10 * 0.25**1.5)
+    assert worst / 500 > empty - 4 * np.sqrt(empty * (1 - empty) / 500)
+    assert f"wald intervals failed in {worst} of 500 replications" in text
+    assert "cover at least" not in text
+
+
+def test_the_conclusion_says_that_intervals_always_failed():
+    intervals = {"kinds": ["wald"], "min_failures": 10}
+    never = run(sample_sizes=[5], estimators=["mle"], intervals=intervals, replications=20)
+    (line,) = interval_conclusion(StudyView(never))
+    assert "in every replication, so they have no coverage" in line
+    partly = run(sample_sizes=[5, 200], estimators=["mle"], intervals=intervals, replications=20)
+    text = " ".join(interval_conclusion(StudyView(partly)))
+    assert "in every replication for" in text
+    assert "cover at least" not in text
