@@ -17,6 +17,13 @@ _FEW_ESTIMATORS = 6
 VERDICT_LEVEL = 0.05
 #: With this many replications or more, one of them should not hold a tenth of a sum.
 SETTLING_REPLICATIONS = 1_000
+# With fewer, the largest square must hold this share of the sum, and be this many times the mean
+# of the others, as a tenth of the sum is with 1,000.
+_LARGE_SHARE, _LARGE_RATIO = 0.3, 111
+# Normal errors may give a share as large with at most this chance.
+_FALSE_ALARM = 1e-3
+# Or the others must have this kurtosis about zero. That of normal errors is 3.
+_LARGE_KURTOSIS = 25
 
 
 @dataclass(frozen=True)
@@ -77,8 +84,27 @@ class Comparison:
 
 
 def unsettled(tally: Tally, key: str) -> Array:
-    """(estimators, rows): where one replication holds over a tenth of the squared error."""
-    return tally.scores[key].is_dominated & (tally.replications >= SETTLING_REPLICATIONS)
+    """(estimators, rows): where one replication holds over a tenth of the squared error.
+
+    In a short run one may do so by chance, so the errors must show a heavy tail as well.
+    """
+    sums = tally.scores[key]
+    if tally.replications >= SETTLING_REPLICATIONS:
+        return sums.is_dominated
+    return sums.is_dominated & _has_heavy_tail(sums)
+
+
+def _has_heavy_tail(sums: Sums) -> Array:
+    """Whether the largest square stands far out, or the others are heavy-tailed without it."""
+    others, squares, fourths = sums.counts - 1, sums.powers[..., 1], sums.powers[..., 3]
+    with np.errstate(all="ignore"):
+        rest, share = squares - sums.peaks, sums.peaks / squares
+        # A bound on the p-value of Cochran's test, which matters in a handful of replications.
+        chance = sums.counts * (rest / squares) ** (others / 2)
+        stands_out = (share > _LARGE_SHARE) & (sums.peaks * others > _LARGE_RATIO * rest)
+        kurtosis = others * (fourths - sums.peaks**2) / rest**2
+    is_heavy = (stands_out | (kurtosis > _LARGE_KURTOSIS)) & (chance < _FALSE_ALARM)
+    return is_heavy | ~np.isfinite(squares)
 
 
 def relative_error(tally: Tally) -> float:

@@ -1,12 +1,18 @@
 """Studies and fits whose answers are easily wrong, each against an independent computation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize
 
 import relsim
+from relsim.numerics.sums import Sums
 from relsim.report.interval_sheets import interval_conclusion
 from relsim.report.study_view import StudyView
+from relsim.study.parse import parse_study
+from relsim.study.tally import Tally
+from relsim.study.verdicts import unsettled
 from tests.helpers import problem, solve, study
 
 
@@ -75,3 +81,47 @@ def test_the_conclusion_says_that_intervals_always_failed():
     text = " ".join(interval_conclusion(StudyView(partly)))
     assert "in every replication for" in text
     assert "cover at least" not in text
+
+
+# An MSE that has not settled.
+
+
+def flagged(errors):
+    """For each row of (runs, replications)."""
+    runs, count = errors.shape
+    sums, plan = Sums.empty(1, runs, False), parse_study(study(estimators=["mle"]))
+    sums.fill(0, slice(None), errors, np.ones(errors.shape, bool))
+    tally = replace(Tally.empty(plan, plan.cells[0]), scores={"errors": sums})
+    tally.outcomes[0, 0] = count
+    return unsettled(tally, "errors")[0]
+
+
+def shape_errors(n, count):
+    return solve(problem("weibull", n, 400 * count), "mle").valid_values[0].reshape(400, -1) - 1.5
+
+
+@pytest.mark.parametrize("count", [1, 2, 5, 20, 100, 500])
+def test_normal_errors_are_settled_in_a_short_run(count):
+    share = flagged(np.random.default_rng(1).normal(size=(4000, count))).mean()
+    assert share < 0.001 + 4 * np.sqrt(0.001 / 4000)
+
+
+@pytest.mark.parametrize("count", [20, 100])
+def test_skewed_errors_with_a_finite_mse_are_settled_in_a_short_run(count):
+    assert flagged(shape_errors(20, count)).mean() < 0.001 + 4 * np.sqrt(0.001 / 400)
+
+
+def test_an_infinite_mse_is_unsettled_in_most_runs_of_500():
+    assert flagged(shape_errors(3, 500)).mean() > 0.65 - 4 * np.sqrt(0.25 / 400)
+
+
+@pytest.mark.parametrize("count", [5, 20, 100, 500])
+@pytest.mark.parametrize("huge", [100, np.inf])
+def test_one_huge_error_is_unsettled_at_any_length(count, huge):
+    errors = np.random.default_rng(1).normal(size=(1, count))
+    errors[0, 0] = huge
+    assert flagged(errors).all()
+
+
+def test_a_short_study_warns_of_the_weibull_shape_at_three_units():
+    assert any("not settled" in w for w in run(sample_sizes=[3], estimators=["mle"]).warnings)
