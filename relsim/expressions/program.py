@@ -46,6 +46,8 @@ _UFUNCS: dict[Expression, Callable[[Value], Value]] = {
 #: Positive functions that are worked out as logarithms.
 _IN_LOGS = (sympy.exp, functions.Gamma, functions.UpperGamma, *PROBABILITIES)
 _UNDERFLOW = 1e-200
+# The square of a larger exponential, which a derivative may hold, is near the end of doubles.
+_LARGE_EXPONENT = 300.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +83,29 @@ class _Mended(Step):
         return results[self]
 
 
+@dataclass(frozen=True, eq=False)
+class _Switched(Step):
+    """The second input, or its equal the third where the first is too large an exponent.
+
+    Each is worked out only if it is needed.
+    """
+
+    #: The third input is exact at any exponent above this.
+    least: float = _LARGE_EXPONENT
+
+    def run(self, results: dict[Step, Value]) -> Value:
+        if self not in results:
+            exponent, usual, other = self.inputs
+            size = np.asarray(plain(exponent.run(results)))
+            if not (is_large := size > _LARGE_EXPONENT).any():
+                results[self] = usual.run(results)
+            elif not (size <= self.least).any():
+                results[self] = other.run(results)
+            else:
+                results[self] = self.operation(is_large, other.run(results), usual.run(results))
+        return results[self]
+
+
 class Program:
     """Compiles expressions in some symbols, sharing their common parts."""
 
@@ -90,6 +115,8 @@ class Program:
         self._values = dict(zip(symbols, self._inputs, strict=True))
         self._logs: dict[Expression, Step] = {}
         self._logged = logged
+        #: Denominators that have been divided by their exponential already.
+        self._rescaled: set[Expression] = set()
         if logged is not None:
             self._logs[logged] = self._values[logged]
             self._values[logged] = Step(np.exp, (self._logs[logged],))
@@ -101,13 +128,51 @@ class Program:
 
     def value(self, expression: Expression) -> Step:
         if expression not in self._values:
-            self._values[expression] = self._value(expression)
+            self._values[expression] = self._in_range(expression, self._value)
         return self._values[expression]
 
     def log(self, expression: Expression) -> Step:
         if expression not in self._logs:
-            self._logs[expression] = self._log(expression)
+            self._logs[expression] = self._in_range(expression, self._log)
         return self._logs[expression]
+
+    def _in_range(self, e: Expression, compiled: Callable[[Expression], Step]) -> Step:
+        """Where a normalising constant such as eᵃ − 1 is huge, eᵃ is cancelled from the ratio."""
+        for factor in e.args if e.is_Mul else ():
+            total, power = factor.as_base_exp()
+            is_constant = self._logged not in total.free_symbols and total not in self._rescaled
+            if not (is_constant and total.is_Add and _whole(power) and power < 0):
+                continue
+            exponents = [a for term in total.args if (a := _exponent(term)) != 0]
+            if len(exponents) != 1:
+                continue
+            if step := self._cancelled(e, factor, exponents[0], compiled):
+                return step
+        return compiled(e)
+
+    def _cancelled(
+        self,
+        e: Expression,
+        factor: Expression,
+        a: Expression,
+        compiled: Callable[[Expression], Step],
+    ) -> Step | None:
+        """A `factor` (eᵃ − 1)⁻¹ becomes (1 − e⁻ᵃ)⁻¹, if the rest of the product takes in e⁻ᵃ."""
+        (total, power), rest = factor.as_base_exp(), e / factor
+        if (above := _times_exp(rest, int(power) * a)) is None:
+            return None
+        self._rescaled.add(below := _terms_times_exp(total, -a))
+        size, least = self.value(a), -_LARGE_EXPONENT
+        if _coefficient(above) != _coefficient(rest):
+            return _Switched(either, (size, compiled(e), compiled(above * below**power)), least)
+        # Only a constant and an exponent differ, and to switch just those is far quicker.
+        constant, exponent = sympy.Dummy(real=True), sympy.Dummy(real=True)
+        constants = self.value(factor), self.value(below**power)
+        exponents = self.value(_exponent(rest)), self.value(_exponent(above))
+        self._values[constant] = _Switched(either, (size, *constants), least)
+        self._values[exponent] = _Switched(_either_finite, (size, *exponents), least)
+        other = compiled(_coefficient(rest) * constant * sympy.exp(exponent))
+        return _Switched(either, (size, compiled(e), other), -np.inf)
 
     def _value(self, e: Expression) -> Step:
         if e.is_Number or e.is_NumberSymbol:
@@ -118,7 +183,14 @@ class Program:
             if not constant.is_zero and _positive(ratio := -rest / constant) and _is_power(ratio):
                 factor = -float(constant)
                 return Step(lambda x: np.expm1(x) * factor, (self.log(ratio),))
-            return _fold(operator.add, [self.value(term) for term in self._small_first(e.args)])
+            terms = self._small_first(e.args)
+            total = _fold(operator.add, [self.value(term) for term in terms])
+            if len(terms) == 2 and (gap := _log_ratio(terms[1], -terms[0])) is not None:
+                # eᵃ − eᵇ is eᵇ(eᵃ⁻ᵇ − 1), which keeps its digits as a nears b.
+                inputs = self.value(-terms[0]), self.value(gap)
+                product = Step(lambda first, x: np.expm1(x) * first, inputs)
+                return _Switched(either, (self.value(gap), product, total))
+            return total
         if e.is_Mul and sum(map(_is_power, e.args)) > 1 and all(map(_positive, e.args)):
             return Step(np.exp, (self.log(e),))  # one factor may overflow as another underflows
         if e.is_Mul:
@@ -231,6 +303,51 @@ def _divided_through(product: Expression) -> Expression | None:
                 if term.is_Symbol and term**-power in product.args:
                     shares = sympy.Add(*(each / term for each in total.args))
                     return product / factor * term**power * shares**power
+    return None
+
+
+def _either_finite(condition: Value, x: Value, y: Value) -> Value:
+    """As `either`, for finite values. It keeps the factors of a `RowJet` out of its sums."""
+    return x * (1.0 * condition) + y * (1.0 - condition)
+
+
+def _exponent(product: Expression) -> Expression:
+    """The a of c·eᵃ, which is 0 if there is no such factor."""
+    factors = sympy.Mul.make_args(product)
+    return sympy.Add(*(factor.args[0] for factor in factors if factor.func is sympy.exp))
+
+
+def _coefficient(product: Expression) -> Expression:
+    """The c of c·eᵃ."""
+    return sympy.Mul(*(f for f in sympy.Mul.make_args(product) if f.func is not sympy.exp))
+
+
+def _exponent_sum(a: Expression, b: Expression) -> Expression:
+    """λG − λ as λ(G − 1), which does not cancel when λ is huge."""
+    terms = [sympy.Mul.make_args(term) for term in sympy.Add.make_args(a + b)]
+    common = sympy.Mul(*(f for f in set.intersection(*map(set, terms)) if not f.is_number))
+    return common * sympy.Add(*(sympy.Mul(*term) / common for term in terms))
+
+
+def _log_ratio(first: Expression, second: Expression) -> Expression | None:
+    """a − b, if these are c·eᵃ and c·eᵇ."""
+    a, b = _exponent(first), _exponent(second)
+    is_pair = a != 0 and b != 0 and _coefficient(first) == _coefficient(second)
+    return _exponent_sum(a, -b) if is_pair else None
+
+
+def _terms_times_exp(total: Expression, b: Expression) -> Expression:
+    """Σ c·eᵃ⁺ᵇ, from Σ c·eᵃ."""
+    terms = sympy.Add.make_args(total)
+    return sympy.Add(*(_coefficient(t) * sympy.exp(_exponent_sum(_exponent(t), b)) for t in terms))
+
+
+def _times_exp(product: Expression, b: Expression) -> Expression | None:
+    """The product times eᵇ, if it has exponentials in the same parameters to take that in."""
+    factors = sympy.Mul.make_args(product)
+    for part in (product, *(factor for factor in factors if factor.is_Add)):
+        if any(_exponent(t).free_symbols & b.free_symbols for t in sympy.Add.make_args(part)):
+            return product / part * _terms_times_exp(part, b)
     return None
 
 

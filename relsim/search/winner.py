@@ -17,6 +17,7 @@ _DISTINCT = 0.005
 # on one look like a strict minimum.
 _RANKS = np.arange(len(Outcome))
 _RANKS[[Outcome.VALLEY, Outcome.REGULAR]] = Outcome.REGULAR, Outcome.VALLEY
+_RUNS_OFF = 0.9
 
 
 def scores_of(ends: Optimum, batch: int) -> Array:
@@ -29,6 +30,8 @@ def scores_of(ends: Optimum, batch: int) -> Array:
     is_spiky = (outcome == Outcome.SPIKY) & ~is_sound.any(axis=0)
     # Along a valley, the plainest fit is one in which every parameter has some say.
     rank = _RANKS[outcome] + (ends.fates == Fate.IDLE).any(axis=0).reshape(-1, batch) / 2
+    # An edge with finite values is plainer than a ridge that leads to the same distribution.
+    rank = rank + _RUNS_OFF * (ends.fates >= Fate.RISES).any(axis=0).reshape(-1, batch)
     return np.where(is_sound | is_spiky, loss + SAME * rank, np.inf)
 
 

@@ -1,12 +1,15 @@
 """Studies and fits whose answers are easily wrong, each against an independent computation."""
 
 from dataclasses import replace
+from decimal import Decimal, localcontext
 
 import numpy as np
 import pytest
 from scipy import optimize
 
 import relsim
+from relsim.distributions.distribution import Distribution
+from relsim.distributions.registry import parse_family
 from relsim.numerics.sums import Sums
 from relsim.report.interval_sheets import interval_conclusion
 from relsim.report.study_view import StudyView
@@ -125,3 +128,68 @@ def test_one_huge_error_is_unsettled_at_any_length(count, huge):
 
 def test_a_short_study_warns_of_the_weibull_shape_at_three_units():
     assert any("not settled" in w for w in run(sample_sizes=[3], estimators=["mle"]).warnings)
+
+
+# Generated families, whose normalising constants overflow or cancel.
+
+BASE = "((1 - (1 + t)^(-alpha))^beta)"
+SQUARED = "(exp(lam*(1 - (1 + t)^(-alpha))^(2*beta)) - 1)/(exp(lam) - 1)"
+GENERATORS = {
+    "(exp(lam*G) - 1)/(exp(lam) - 1)": 1,
+    "(exp(-lam*(1 - G)) - exp(-lam))/(1 - exp(-lam))": 1,
+    "(1 - exp(-lam*G))/(1 - exp(-lam))": -1,
+    "(exp(lam) - exp(lam*(1 - G)))/(exp(lam) - 1)": -1,
+}
+
+
+def generated(cdf, domain):
+    parameters = {"lam": domain, "alpha": "positive", "beta": "positive"}
+    return {"cdf": cdf.replace("G", BASE), "parameters": parameters}
+
+
+@pytest.mark.usefixtures("quiet_numpy")
+@pytest.mark.parametrize(("cdf", "sign"), GENERATORS.items())
+def test_a_poisson_generator_keeps_its_digits_at_any_rate(cdf, sign):
+    rates = np.array([-2000, -400, -1, 1e-30, 1, 400, 2000])
+    family = parse_family(generated(cdf, "real"))
+    size, at_one = np.abs(rates), 0.75**1.5
+    log_density = np.log(size / -np.expm1(-size) * 1.5 * 0.75**0.5 / 4)
+    log_density -= size * np.where(sign * rates > 0, 1 - at_one, at_one)
+    for time in (0.01, 1.0, 50.0):
+        base = (1 - (1 + time) ** -2) ** 1.5
+        with localcontext(prec=80):
+            exact = [
+                float(((rate * Decimal(base)).exp() - 1) / (rate.exp() - 1))
+                for rate in map(Decimal, sign * rates)
+            ]
+        for chosen in (slice(None), slice(2, None), slice(5), slice(2, 5)):
+            theta = rates[chosen], np.float64(2), np.float64(1.5)
+            curve = Distribution(family, theta).at(np.log([[time]]))
+            assert curve.cdf[0] == pytest.approx(exact[chosen], rel=1e-9, abs=1e-200)
+            if time == 1:
+                assert curve.log_density[0] == pytest.approx(log_density[chosen], rel=1e-9)
+            assert curve.reliability[0] == pytest.approx(1 - np.array(exact[chosen]), abs=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("cdf", "domain"),
+    [
+        (SQUARED, "positive"),
+        *(
+            pytest.param(cdf, domain, marks=pytest.mark.slow)
+            for cdf in GENERATORS
+            for domain in ("positive", "real")
+        ),
+        pytest.param("(lam^G - 1)/(lam - 1)", "positive", marks=pytest.mark.slow),
+    ],
+)
+def test_the_ridge_of_a_generated_family_is_an_edge_and_no_failure(cdf, domain):
+    results = run(
+        distribution=generated(cdf, domain),
+        parameters={"lam": 1 if "exp" in cdf else 2, "alpha": 2, "beta": 1.5},
+        sample_sizes=[50],
+        estimators=["mle"],
+        replications=100,
+    )
+    assert results.summary[0]["failed"] == 0
+    assert any("on an edge" in warning for warning in results.warnings)
