@@ -6,6 +6,8 @@ chi-square, with a degree of freedom for each parameter saved (Wilks's theorem).
 far too small in small groups, so the parametric bootstrap under the null gives one if it can.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from relsim.base.table import finite
@@ -27,18 +29,27 @@ def homogeneity_tests(parts: Parts, models: list[Model], fits: list[Fit]) -> lis
     tests = []
     for model in (m for name in fitted for m in models if m.family.name == name):
         everything, asked = [p.name for p in model.free], shared_in(model, parts)
-        tests.append(_test(parts, model, everything))
-        if asked and asked != everything:
+        is_partly_shared = bool(asked) and asked != everything
+        # A group without failures determines nothing by itself, so what it shares stays shared.
+        has_empty = any(setting.data.surviving.all() for setting in parts.values())
+        tests.append(
+            _test(parts, model, everything, asked if is_partly_shared and has_empty else ())
+        )
+        if is_partly_shared:
             tests.append(_test(parts, model, asked))
     return tests
 
 
-def _test(parts: Parts, model: Model, shared: list[str]) -> HomogeneityTest:
-    null, apart = (joint_problem(parts, model, MLE, names) for names in (shared, ()))
+def _test(
+    parts: Parts, model: Model, shared: list[str], given: Sequence[str] = ()
+) -> HomogeneityTest:
+    """The parameters `given` are shared under the alternative too."""
+    null, apart = (joint_problem(parts, model, MLE, names) for names in (shared, given))
 
     def statistic(problem: Problem) -> Array:
         free = Problem(apart.model, problem.plan, problem.block, problem.entropy, apart.scout)
-        return np.maximum(2 * (_log_likelihood(free) - _log_likelihood(problem)), 0)
+        greatest = sum(map(_log_likelihood, [free] if given else free.marginals))
+        return np.maximum(2 * (greatest - _log_likelihood(problem)), 0)
 
     observed, degrees = statistic(null)[0], len(apart.model.free) - len(null.model.free)
     p = asymptotic = scipy_special().chdtrc(degrees, observed)
@@ -63,6 +74,13 @@ def _test(parts: Parts, model: Model, shared: list[str]) -> HomogeneityTest:
 
 
 def _log_likelihood(problem: Problem) -> Array:
+    """Its supremum. Without failures that is 0, as lives lengthen, though there is no estimate."""
     estimates = problem.solve(MLE)
     found = estimates.evaluate(problem.model, lambda fit: joint_log_likelihood(fit, problem.block))
-    return np.where(estimates.ok, found, np.nan)
+    is_certain = (problem.block.failures == 0) & all(map(_can_outlast, problem.model.marginals))
+    return np.select([estimates.ok, is_certain], [found, 0.0], np.nan)
+
+
+def _can_outlast(model: Model) -> bool:
+    """Whether the known values leave lives free to be longer than any test."""
+    return not model.known or bool(model.units) or model.proportional_hazard is not None

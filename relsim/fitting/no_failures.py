@@ -37,6 +37,12 @@ class NoFailures(Code):
     )
     KNOWN_VALUE = "{name} = {value:g}"
     RIGHT_FAMILY = "the family being right"
+    BOUNDS_ONLY = (
+        "No unit of this group failed, so its lives have no estimate. Any bounds rest on the "
+        "{names:and} that it shares with the other groups."
+    )
+    NO_BOUNDS = "Only the likelihood ratio could bound those lives, and {reason}."
+    NOTHING_TO_TEST = "no unit failed"
 
 
 def _direction(model: Model) -> int:

@@ -107,6 +107,11 @@ def _homogeneity(test: HomogeneityTest, p: float) -> str:
     return f"The data {stand} a common {join(test.shared)} ({figures})."
 
 
+def _has_bounds_only(fit: Fit | SeriesSystem) -> bool:
+    """No unit failed, and the fit makes that certain, so any longer life would do as well."""
+    return isinstance(fit, Fit) and fit.status is FitStatus.BOUNDARY and fit.criteria.loglik == 0
+
+
 def _estimates(fit: Fit) -> str:
     if fit.quantities.intervals == ZERO_FAILURE:
         name, row = next(pair for pair in fit.parameters.items() if not pair[1].known)
@@ -117,6 +122,8 @@ def _estimates(fit: Fit) -> str:
         for name, p in fit.effective_parameters.items()
         if p.estimate is not None and not p.known
     )
+    if _has_bounds_only(fit):
+        return f"{fit_title(fit)} has no failures" + (f", and shares {values}." if values else ".")
     if fit.limit:
         limit = title_of(fit.limit.distribution)
         return f"{fit_title(fit)} lies on an edge, where it is {limit} with {values}."
@@ -145,14 +152,14 @@ def _life(fit: Fit | SeriesSystem, results: Comparison, opening: str = "The") ->
         return []
     row, unit = fit.quantities.quantiles[0], f" {results.data.unit or ''}".rstrip()
     name, sided = life_name(row.p), fit.sided
-    if fit.quantities.intervals == ZERO_FAILURE and row.lower:
+    if _has_bounds_only(fit) and row.lower:
         level = 100 * (results.level if sided != "two" else (1 + results.level) / 2)
         least = short(row.lower, 4) + unit
         return [f"{opening} {name} is at least {least}, with {level:g}% confidence."]
     value = _estimate(row) + unit
     if row.estimate is None:
         has_likelihood = isinstance(fit, Fit) and fit.criteria.loglik is not None
-        value = "infinite" if has_likelihood else "not estimated"
+        value = "infinite" if has_likelihood and not _has_bounds_only(fit) else "not estimated"
     return [f"{opening} {name} is {value}{_bounds(row, results.level, sided)}."]
 
 

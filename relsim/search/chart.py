@@ -47,6 +47,11 @@ def wall_of(block: Block, end: SupportEnd) -> Array:
     return np.min(walls, axis=0) if end.side == START else np.max(walls, axis=0)
 
 
+def _has_wall(block: Block, end: SupportEnd) -> bool:
+    """Nothing holds back the start of the support of a group that has no failures."""
+    return not np.isposinf(wall_of(block, end)).all()
+
+
 class Chart:
     """One variable for each free parameter, in the same order."""
 
@@ -56,7 +61,7 @@ class Chart:
         self.walls = {
             i: np.exp(wall_of(block, end))
             for i, end in model.moving_ends.items()
-            if end.side in walls
+            if end.side in walls and (model.is_single or _has_wall(block, end))
         }
         #: The variables that are measured in the data's unit. A bound of their own rules it out.
         self.units = {

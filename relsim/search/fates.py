@@ -24,6 +24,7 @@ _PRESSED = 30.0
 _AS_ZERO = -500.0
 # Beyond this on even the slowest ridge, whatever has a limit has all but stopped moving.
 _OUT_OF_RANGE = 100.0
+_SHORTER_STEPS = (0.3, 0.04)
 
 
 def is_creeping(found: Minimum) -> Array:
@@ -93,7 +94,14 @@ class EndPoint:
             # The outward direction, projected on the flat axes.
             shares = np.einsum("bij,ib->bj", self.axes, np.sign(z) * running) * self.is_flat
             outward = np.einsum("bij,bj->ib", self.axes, shares)
-            back = z - 2 * outward / np.abs(outward).max(axis=0)
+            outward /= np.abs(outward).max(axis=0)
+            back = z - 2 * outward
+            # A thin tail levels off so abruptly that only a short step back is still level.
+            for length in _SHORTER_STEPS:
+                is_off = running.any(axis=0) & ~is_creeping(self.found) & ~self._is_level(back)
+                if not is_off.any():
+                    break
+                back = np.where(is_off, z - length * outward, back)
             is_far_enough = ~is_creeping(self.found) | (np.abs(z).max(axis=0) > _OUT_OF_RANGE)
             is_on_ridge = self._is_level(back) & is_far_enough
             result.behind[:] = np.where(is_on_ridge, self.chart.values(back, self.members), np.nan)

@@ -85,7 +85,16 @@ class _Joined(Starts):
         places = counts // 2
         for i, end in self.model.moving_ends.items():  # it must clear the data of every sample
             places[:, i] = 0 if end.side == START else counts[:, i] - 1
-        return np.take_along_axis(offers, places, axis=0)[0]
+        return self._filled(np.take_along_axis(offers, places, axis=0)[0])
+
+    def _filled(self, values: Array) -> Array:
+        """A sample that gives no start, as it has no failures, takes that of one like it."""
+        for (own, rows), (other, sources) in itertools.permutations(self._parts, 2):
+            if np.isfinite(values).all():
+                break
+            if own.model == other.model:
+                values[rows] = np.where(np.isfinite(values[rows]), values[rows], values[sources])
+        return values
 
 
 class _Lines(Starts):

@@ -5,7 +5,7 @@ from decimal import Decimal, localcontext
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 
 import relsim
 from relsim.distributions.distribution import Distribution
@@ -16,7 +16,7 @@ from relsim.report.study_view import StudyView
 from relsim.study.parse import parse_study
 from relsim.study.tally import Tally
 from relsim.study.verdicts import unsettled
-from tests.helpers import problem, solve, study
+from tests.helpers import FORMULA_WEIBULL, problem, solve, study
 
 
 def run(**changes):
@@ -193,3 +193,70 @@ def test_the_ridge_of_a_generated_family_is_an_edge_and_no_failure(cdf, domain):
     )
     assert results.summary[0]["failed"] == 0
     assert any("on an edge" in warning for warning in results.warnings)
+
+
+# A group without failures.
+
+HOURS = np.array([3000] * 20 + [900, 1500, 2200] + [3000] * 7 + [200, 350, 520, 800])
+FAILED = np.array([0] * 20 + [1] * 3 + [0] * 7 + [1] * 4)
+GROUP = np.repeat([0, 1, 2], [20, 10, 4])
+OVENS = {"hours": HOURS, "failed": FAILED, "celsius": 40 + 40 * GROUP}
+LOG_LAWS = {"lognormal": stats.norm, "weibull": stats.gumbel_l, "loglogistic": stats.logistic}
+
+
+def least_deviance(law, places, start):
+    """−2ℓ at its least. `places(x)` has each group's location and scale, of ln t."""
+
+    def deviance(x):
+        location, scale = (np.broadcast_to(each, 3)[GROUP] for each in places(x))
+        z = (np.log(HOURS) - location) / scale
+        return -2 * np.where(FAILED, law.logpdf(z) - np.log(scale), law.logsf(z)).sum()
+
+    return optimize.minimize(deviance, start).fun
+
+
+@pytest.mark.parametrize("family", LOG_LAWS)
+def test_a_group_without_failures_gets_a_lower_bound_and_the_test(family):
+    law, shared = LOG_LAWS[family], "sigma" if family == "lognormal" else "shape"
+    results = relsim.fit(OVENS, family, group="celsius", shared=shared, bootstrap=0)
+    fits = {fit["group"]: fit for fit in results.fits}
+    life = fits["40"]["quantiles"][0]
+    assert life["estimate"] is life["upper"] is fits["40"]["mean"]["estimate"] is None
+    assert fits["80"]["status"] == "ok"
+
+    def at_bound(x):
+        scale = np.exp(x[2])
+        return [np.log(life["lower"]) - scale * law.ppf(0.1), x[0], x[1]], scale
+
+    best = least_deviance(law, lambda x: ([99, x[0], x[1]], np.exp(x[2])), [8, 6, 0])
+    alike = least_deviance(law, lambda x: (x[0], np.exp(x[1])), [8, 0])
+    assert least_deviance(law, at_bound, [8, 6, 0]) - best == pytest.approx(3.8415, abs=0.01)
+    assert results.likeness[0]["statistic"] == pytest.approx(alike - best, abs=1e-3)
+    assert results.likeness[0]["df"] == 2
+
+
+@pytest.mark.parametrize("family", LOG_LAWS)
+def test_groups_that_share_nothing_are_tested_though_one_has_no_failures(family):
+    law = LOG_LAWS[family]
+    (test,) = relsim.fit(OVENS, family, group="celsius", bootstrap=0).likeness
+    apart = least_deviance(law, lambda x: ([99, *x[:2]], np.exp([0, *x[2:]])), [8, 6, 0, 0])
+    alike = least_deviance(law, lambda x: (x[0], np.exp(x[1])), [8, 0])
+    assert test["statistic"] == pytest.approx(alike - apart, abs=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", ["gamma", "lomax", "pareto", FORMULA_WEIBULL])
+def test_no_family_estimates_the_life_of_a_group_without_failures(family):
+    results = relsim.fit(OVENS, family, group="celsius", shared="shape", bootstrap=0)
+    (fit,) = (fit for fit in results.fits if fit["group"] == "40")
+    assert {life["estimate"] for life in fit["quantiles"]} == {None}
+    assert results.likeness[0]["p"] < 0.001
+
+
+def test_the_conclusion_gives_the_least_life_of_a_group_without_failures(cli, tmp_path):
+    rows = (",".join(map(str, row)) for row in zip(*OVENS.values(), strict=True))
+    (tmp_path / "ovens.csv").write_text("\n".join([",".join(OVENS), *rows]))
+    flags = "--dist lognormal --group celsius --shared sigma --bootstrap 0"
+    text = " ".join(cli("fit", "ovens.csv", *flags.split()).out.split())
+    assert "The B10 life is at least 3108 hours" in text
+    assert "The groups differ (likelihood ratio 29.45" in text
