@@ -260,3 +260,71 @@ def test_the_conclusion_gives_the_least_life_of_a_group_without_failures(cli, tm
     text = " ".join(cli("fit", "ovens.csv", *flags.split()).out.split())
     assert "The B10 life is at least 3108 hours" in text
     assert "The groups differ (likelihood ratio 29.45" in text
+
+
+# Parts that must work together.
+
+ORACLE = {"method": "shrinkage", "weight": "oracle"}
+
+
+def test_oracle_shrinkage_runs_over_a_formula():
+    mean = {"method": "formula", "label": "average", "estimate": {"scale": "mean(x)"}}
+    results = run(
+        distribution="exponential",
+        parameters={"scale": 2},
+        estimators=[mean, ORACLE | {"of": ["average", "ls"]}],
+        replications=100,
+    )
+    assert [row["failed"] for row in results.summary] == [0, 0]
+
+
+def test_oracle_shrinkage_runs_with_a_stress():
+    stress = {"parameters": {"scale": 1}, "shared": "shape"}
+    results = run(stress=stress, estimators=["mle", ORACLE], replications=50)
+    assert [row["failed"] for row in results.summary] == [0, 0]
+
+
+@pytest.mark.slow
+def test_a_study_of_imperfect_ranking_has_the_coverage_that_a_fit_delivers():
+    design, count, fits = {"type": "rss", "m": 5, "r": 8, "rho": 0.6}, 1000, 100
+    results = run(
+        sample_sizes=None,
+        designs=[design],
+        estimators=["mle"],
+        intervals={"kinds": ["auto"]},
+        replications=count,
+    )
+    (row,) = (row for row in results.intervals if row["target"] == "shape")
+    rng, covered, ranks = np.random.default_rng(1), 0, np.tile(np.arange(5), 8)
+    for _ in range(fits):
+        z = rng.normal(size=(40, 5))
+        order = np.argsort(0.6 * z + 0.8 * rng.normal(size=z.shape), axis=1)
+        chosen = z[np.arange(40), order[np.arange(40), ranks]]
+        data = {"time": 2 * (-stats.norm.logsf(chosen)) ** (1 / 1.5), "rank": ranks + 1}
+        shape = relsim.fit(data, "weibull", bootstrap=200).fits[0]["parameters"]["shape"]
+        covered += shape["lower"] < 1.5 < shape["upper"]
+    variance = 0.3 * 0.7
+    assert row["coverage"] == pytest.approx(0.3, abs=4 * np.sqrt(variance / count))
+    error = np.sqrt(variance / count + variance / fits)
+    assert covered / fits == pytest.approx(row["coverage"], abs=4 * error)
+
+
+def two_groups():
+    rng = np.random.default_rng(1)
+    times = np.r_[1 + rng.pareto(3, 15), 2 * (1 + rng.pareto(3, 15))]
+    return {"time": times, "side": ["load"] * 15 + ["part"] * 15}
+
+
+@pytest.mark.parametrize("shared", ["shape", "scale"])
+def test_pareto_groups_share_a_parameter(shared):
+    results = relsim.fit(two_groups(), "pareto", group="side", shared=shared, bootstrap=20)
+    (value,) = {fit["parameters"][shared]["estimate"] for fit in results.fits}
+    times = two_groups()["time"].reshape(2, -1)
+    shape = 1 / np.log(times / times.min(axis=1, keepdims=True)).mean()
+    assert value == pytest.approx(shape if shared == "shape" else times.min(), rel=1e-4)
+
+
+@pytest.mark.slow
+def test_every_family_is_fitted_to_a_stress_and_a_strength():
+    results = relsim.fit(two_groups(), "all", group="side", stress="load", bootstrap=0)
+    assert {"pareto", "weibull"} <= {row["distribution"] for row in results.stress_strength}
