@@ -17,6 +17,7 @@ GROUPS = {
         estimators.burr,
         estimators.general,
         general.table,
+        general.posteriors,
         general.named,
         general.jax,
         general.own,

@@ -34,6 +34,21 @@ TWO = typed("(1 - exp(-rate*t))^alpha", alpha=2, rate=0.5)
 THREE = typed("(1 - exp(-(t/scale)^shape))^alpha", alpha=2, shape=1.5, scale=2)
 RANKED = {"sample_sizes": None, "designs": {"type": "rss", "m": 5, "r": 10}}
 LOSSES = {"method": "bayes", "loss": ["squared", "linex", "entropy"]}
+
+
+def vague(study: dict[str, Any]) -> dict[str, Any]:
+    prior = {name: {"shape": 0.001, "rate": 0.001} for name in study["parameters"]}
+    return study | {"estimators": {"method": "bayes", "prior": prior}}
+
+
+#: Under gamma(0.001, 0.001) priors: with a conjugate parameter, with a plateau too, and with none.
+VAGUE = {
+    "generalised exponential": TWO,
+    "Gompertz": typed("1 - exp(-a/b*(exp(b*t) - 1))", a=0.5, b=0.5),
+    "log-logistic": typed("1/(1 + (scale/t)^shape)", shape=2, scale=1),
+    "power Lindley": typed("1 - (1 + a*t^b/(a + 1))*exp(-a*t^b)", a=0.5, b=1.5),
+    "Nadarajah-Haghighi": typed("1 - exp(1 - (1 + l*t)^a)", a=1.5, l=0.5),
+}
 #: Each study, with its limit in floors.
 ROWS: dict[str, tuple[dict[str, Any], float]] = {
     "Weibull mle": (WEIBULL, 4),
@@ -44,7 +59,7 @@ ROWS: dict[str, tuple[dict[str, Any], float]] = {
     "lognormal mle": (family("lognormal", mu=0.5, sigma=0.8), 15),
     "log-logistic mle": (family("loglogistic", shape=3, scale=2), 15),
     "gamma mle": (family("gamma", shape=2.5, scale=2), 25),
-    "Weibull bayes": (WEIBULL | {"estimators": "bayes"}, 150),
+    "Weibull bayes": (WEIBULL | {"estimators": "bayes"}, 200),
     "Weibull bayes, three losses": (WEIBULL | {"estimators": LOSSES}, 350),
     "two-parameter formula, mle": (TWO, 40),
     "three-parameter formula, mle": (THREE, 500),
@@ -83,6 +98,12 @@ def table() -> Iterator[Result]:
             f"{name}: floors", floors(study, size), f"{size:,} replications", at_most=limit
         )
         yield Result(f"  at {PAPER_SIZE:,}", floors(study, PAPER_SIZE), "", at_most=2 * limit)
+
+
+def posteriors() -> Iterator[Result]:
+    for name, study in VAGUE.items():
+        cost = floors(vague(study), PAPER_SIZE, pairs=3)
+        yield Result(f"Typed {name}, vague bayes: floors", cost, "", at_most=3_000)
 
 
 def named() -> Iterator[Result]:

@@ -16,6 +16,10 @@ class Caution(Code):
         "bayes: with a noninformative prior and the shape unknown, posterior moments of {name} "
         "are infinite in a far tail. Its figure leaves that tail out; R(t) is not affected."
     )
+    INFINITE_MSE = (
+        "the MSE of {name} is infinite with only {count:#failure}, so no number of replications "
+        "would settle it."
+    )
     POOLED = (
         "{method} estimates the shared {names:and} from each sample in turn, so relsim takes "
         "the mean of those estimates, weighted by the samples' failures."

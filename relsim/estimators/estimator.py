@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, ClassVar
 
+import numpy as np
+
 from relsim.base.errors import KeyedError
 from relsim.base.notes import Note
 from relsim.base.spec import Spec, stable_hash
@@ -133,6 +135,24 @@ class Estimator(Spec):
     def design_cautions(self, model: Model, sample: int, design: Design) -> list[Note]:
         """What a reader should be told about it, when that sample has this design."""
         return [n for inner in self.parts for n in inner.design_cautions(model, sample, design)]
+
+    def without_variance(self, model: Model, sample: int, design: Design) -> list[str]:
+        """The parameters whose estimates are known to have an infinite MSE under this design.
+
+        An equivariant estimate of a line's slope goes as one over the spread of the failures.
+        With ν degrees of freedom in that spread, its moments of order ν and above are infinite.
+        """
+        own, rows = model.marginals[sample], model.rows[sample]
+        if not (self.follows_powers and (line := own.line) and line.slope is None):
+            return []
+        steep = own.free_values(line.to_theta(0.0, np.inf))
+        is_few = design.rows - (line.location is None) <= 2 and not design.looks
+        pairs = zip(rows, np.isinf(steep), strict=True)
+        return [
+            model.free[i].name
+            for i, is_slope in pairs
+            if is_few and is_slope and len(model.users[i]) == 1
+        ]
 
     def calibrated(self, pilot: Callable[[Estimator], Array]) -> Estimator:
         """Use the errors, (free, replications), of a pilot run. Only an oracle may."""

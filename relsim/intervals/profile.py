@@ -33,6 +33,8 @@ _FAR, _FAR_WITH_UNITS = 30.0, 300.0
 # A search that is stuck with more than this to gain has met a pole, as of a mean that ceases.
 _POLE_GAIN = 0.01
 _SHARES_OF_STEP = (1.0, 0.5, 0.2, 0.05)
+# A standard error below this is the noise of a quantity that no parameter moves.
+_CONSTANT = 1e-11
 # A bound needs no more digits than this along a ridge.
 _NEGLIGIBLE = 1e-5
 
@@ -126,6 +128,8 @@ class _Region:
         gradient = at_home.gradient(len(home))
         along = np.einsum("ijb,jb->ib", self._covariance[..., members], gradient)
         error = np.sqrt((along * gradient).sum(axis=0))
+        if quantity.target.has_unit_free_link:
+            error[error < _CONSTANT] = 0
         return _Columns(members, linked, deviance, home, at_home.value, error, along / error)
 
     def extremes(self, quantity: Quantity, roots: Array) -> Array:

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from relsim.base.text import join, quote
 from relsim.distributions.registry import FAMILIES, title_of
+from relsim.fitting.posterior_findings import OfPosterior
 from relsim.fitting.records import (
     ZERO_FAILURE,
     Bounded,
@@ -56,11 +57,18 @@ def conclusion(results: Comparison, usable: list[Fit]) -> list[str]:
         lines = _over_families(results, results.plausible, usable)
     else:
         lines = [_estimates(best), *_life(best, results)]
+    lines += _of_prior(same_model(usable, best))
     if not results.groups and (verdict := test_verdict(best)):
         lines.append(verdict if not results.plausible else f"{fit_title(best)}: {verdict}")
     if (advice := results.recommendation) and advice.summary:
         lines.append(f"For data like these, {_recommended(Contest(advice.summary))}")
     return lines + _doubts(results)
+
+
+def _of_prior(fits: list[Fit]) -> list[str]:
+    """That the prior decides the answer is part of the answer."""
+    codes = (OfPosterior.PLATEAU, OfPosterior.PULLED, OfPosterior.ROUGH)
+    return list(dict.fromkeys(str(n) for fit in fits for n in fit.warnings if n.code in codes))
 
 
 def _doubts(results: Comparison) -> list[str]:
@@ -118,7 +126,7 @@ def _estimates(fit: Fit) -> str:
         side, end = ("least", row.lower) if row.lower else ("most", row.upper)
         return f"{fit_title(fit)}: with no failures, {name} is at {side} {short(end, 4)}."
     values = join(
-        f"{name} {_estimate(p)}"
+        f"{name} {_estimate(p)}" + " (a posterior median)" * p.posterior_median
         for name, p in fit.effective_parameters.items()
         if p.estimate is not None and not p.known
     )
@@ -156,7 +164,7 @@ def _life(fit: Fit | SeriesSystem, results: Comparison, opening: str = "The") ->
         level = 100 * (results.level if sided != "two" else (1 + results.level) / 2)
         least = short(row.lower, 4) + unit
         return [f"{opening} {name} is at least {least}, with {level:g}% confidence."]
-    value = _estimate(row) + unit
+    value = _estimate(row) + unit + ", as a posterior median" * row.posterior_median
     if row.estimate is None:
         has_likelihood = isinstance(fit, Fit) and fit.criteria.loglik is not None
         value = "infinite" if has_likelihood and not _has_bounds_only(fit) else "not estimated"

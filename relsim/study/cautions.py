@@ -8,7 +8,7 @@ import numpy as np
 
 from relsim.base.notes import Code, Note
 from relsim.designs.design import Scheme
-from relsim.estimators.cautions import Flag
+from relsim.estimators.cautions import Caution, Flag
 from relsim.estimators.status import Status
 from relsim.study import verdicts
 from relsim.study.plan import Cell, Study
@@ -109,6 +109,10 @@ def _of_pairs(study: Study) -> Iterator[Note]:
             if design.is_censored or design.scheme is Scheme.RECORDS:
                 for note in estimator.design_cautions(cell.model, sample, design):
                     affected[label, note].append(design.label)
+            for name in estimator.without_variance(cell.model, sample, design):
+                affected[label, Caution.INFINITE_MSE(name=name, count=design.rows)].append(
+                    design.label
+                )
     for (label, note), designs in affected.items():
         yield StudyWarning.UNDER_DESIGNS(label=label, designs=_some(designs), note=note)
 

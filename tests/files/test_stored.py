@@ -49,10 +49,21 @@ def released(name, release=FIRST):
     return json.loads((release / name / "results.json").read_text(encoding="utf-8"))
 
 
+def uncorrected(rows):
+    """Without the rows of a bootstrap that knew more than a fit can, and the verdicts beside it."""
+    kept = []
+    for row in rows:
+        if "rho" not in row["design"] and not row["design"].startswith("random"):
+            kept.append(row)
+        elif row["estimator"] != "bootstrap":
+            kept.append(without(row, "rank", "verdict"))
+    return kept
+
+
 def assert_same_tables(name, results, release=FIRST):
     content = released(name, release)
     for table in filter(content.get, TABLES):
-        assert_kept(content[table], getattr(results, table), table)
+        assert_kept(*map(uncorrected, (content[table], getattr(results, table))), table)
         columns = list(content[table][0])
         assert getattr(results, table).columns[: len(columns)] == columns
 

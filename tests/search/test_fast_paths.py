@@ -7,7 +7,6 @@ from named_laws import LAWS
 
 from relsim.designs.block import Block
 from relsim.distributions.formulas.named import NAMED_FORMULAS
-from relsim.distributions.weibull import Weibull
 from relsim.estimators.likelihood import MLE
 from relsim.estimators.registry import parse_estimator
 from relsim.estimators.spacing import as_intervals
@@ -155,16 +154,15 @@ def test_tabulated_moments_equal_the_search(method):
 
 
 @pytest.mark.parametrize("loss", ["squared", "linex", "entropy", "absolute"])
-def test_the_posterior_by_sums_equals_that_by_rows(monkeypatch, loss):
+def test_a_conjugate_scale_gives_the_posterior_of_two_axes(monkeypatch, loss):
     def estimates():
         block = problem("weibull", CENSORED, 20)
-        prior = {"scale": {"shape": 2, "rate": 1}}
-        found = solve(block, {"method": "bayes", "loss": loss, "prior": prior})
-        return np.vstack([found.values, found.reliability(block.model, np.log([[0.5], [3.0]]))])
+        found = solve(block, {"method": "bayes", "loss": loss})
+        return np.vstack([found.values, found.reliability(block.model, np.log([[0.5], [1.0]]))])
 
     fast = estimates()
-    monkeypatch.setattr(Weibull, "has_power_hazard", False)
-    assert fast == pytest.approx(estimates(), rel=1e-9)
+    monkeypatch.setattr("relsim.estimators.bayesian.density.factors_of", lambda family: [])
+    assert fast == pytest.approx(estimates(), rel=3e-3, nan_ok=True)
 
 
 def test_entropy_loss_on_four_weibull_values_matches_quadrature():

@@ -10,6 +10,8 @@ from relsim.numerics.special import softplus
 
 # How near, as a logarithm, doubles can follow a value towards 0 or infinity; and to any other end.
 _REACH, _DIGITS = 300.0, 25.0
+# A log prior that falls by less than this in a unit of x leaves notable mass beyond e^−25.
+_SLOW = 0.3
 
 
 class Axis:
@@ -35,6 +37,8 @@ class Axis:
         self._slopes = np.nan_to_num(outer - inner, nan=-1e300, neginf=-1e300)
         #: At each end, whether the prior has infinite mass there, (2, batch).
         self.is_open = self._slopes > -1e-11
+        #: Where it has a finite mass, that dies away very slowly.
+        self.is_vague = ~self.is_open & (self._slopes > -_SLOW) & self.is_logarithmic
 
     def _reach_towards(self, end: Array) -> Array:
         if not self.is_logarithmic:

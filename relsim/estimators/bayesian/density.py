@@ -10,6 +10,7 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,19 @@ class Conjugate:
     kernel: Kernel
     #: p, if no unknown enters it.
     power: float | None
+
+
+class Ridge(NamedTuple):
+    """From `start` on, along one axis, the likelihood stays the same in the `direction`.
+
+    A vague prior has mass along it for thousands of units of x, where no formula keeps its digits.
+    So the likelihood of a point out there is taken at the start.
+    """
+
+    axis: int
+    way: float
+    start: Array  # (batch,), and infinite where there is no ridge
+    direction: Array  # (axes, batch), with 1 for its own axis
 
 
 def conjugates(
@@ -75,6 +89,7 @@ class Density:
         #: The free parameters that have an axis.
         self.rows = [i for i in range(len(model.free)) if all(c.row != i for c in self.conjugates)]
         self.axes = [self._axis(i, priors.get(model.free[i].name), guess[i]) for i in self.rows]
+        self.ridges: list[Ridge] = []
         #: The likelihood is worked out with each conjugate parameter at this logarithm.
         self._references = [self._reference(each, guess[each.row]) for each in self.conjugates]
         #: a of each conjugate parameter, (batch,). The posterior is improper unless it is positive.
@@ -85,8 +100,8 @@ class Density:
     def _reference(self, conjugate: Conjugate, guess: Array) -> Array:
         """A scale is put at the last of the data, so that no shape takes S out of range."""
         unit, samples = self.model.units.get(conjugate.row), self.block[conjugate.sample]
-        power = unit and unit.power(self.model.with_values([np.nan] * len(self.model.free)).theta)
-        if conjugate.power is None and power is not None and np.isfinite(power):
+        theta = self.model.with_values([np.nan] * len(self.model.free)).theta
+        if conjugate.power is None and unit and np.isfinite(power := unit.power(theta)):
             return power * wall(samples, START if conjugate.factor.is_reversed else END)
         return np.nan_to_num(np.log(guess), posinf=0, neginf=0)
 
@@ -121,10 +136,18 @@ class Density:
     def _log_prior(self, x: Sequence[Value] | Array, index: Index) -> Value:
         return sum(axis.log_prior(row, index) for axis, row in zip(self.axes, x, strict=True))
 
+    def drawn_back(self, x: Sequence[Value] | Array, index: Index) -> Sequence[Value] | Array:
+        """The point itself or, beyond the start of a ridge, the point level with that start."""
+        for axis, way, start, direction in self.ridges:
+            if np.any(is_beyond := (plain(x[axis]) - pick(start, index)) * way > 0):
+                excess = where(is_beyond, x[axis] - pick(start, index), 0.0)
+                x = [row - excess * own for row, own in zip(x, pick(direction, index), strict=True)]
+        return x
+
     def values(self, x: Sequence[Value] | Array, index: Index) -> list[Value]:
         """The free parameters, with NaN for the conjugate ones."""
         values: list[Value] = [np.nan] * len(self.model.free)
-        for row, axis, own in zip(self.rows, self.axes, x, strict=True):
+        for row, axis, own in zip(self.rows, self.axes, self.drawn_back(x, index), strict=True):
             values[row] = axis.value(axis.held(own, index), index)
         return values
 

@@ -21,7 +21,7 @@ from relsim.estimators.bayesian.gamma_nodes import with_gamma_draws, with_gamma_
 from relsim.estimators.bayesian.importance import first_mixture, importance_nodes
 from relsim.estimators.bayesian.nodes import Nodes, kronecker
 from relsim.estimators.bayesian.priors import Prior, is_proper
-from relsim.estimators.bayesian.survey import find_modes, profile_of
+from relsim.estimators.bayesian.survey import find_modes, find_ridges, profile_of
 from relsim.estimators.bayesian.trapezoid import resolves_modes, trapezoid_nodes
 from relsim.numerics.arrays import Array, chunks
 from relsim.search.starts import starts_for
@@ -53,7 +53,7 @@ class Effort(NamedTuple):
 #: A mean needs few nodes, but far out; a quantile needs many, near the centre.
 EFFORTS = {
     (False, False): Effort(25, (1, 1), 3_000, 2_048, 200_000, 1_024),
-    (False, True): Effort(12, (6, 2), 10_000, 8_192, 200_000, 4_096),
+    (False, True): Effort(12, (10, 2), 10_000, 8_192, 200_000, 4_096),
     (True, False): Effort(120, (3, 2), 100_000, 32_768, 1_000_000, 4_096),
     (True, True): Effort(16, (24, 6), 100_000, 262_144, 1_000_000, 8_192),
 }
@@ -104,6 +104,8 @@ class Integrated(Posterior):
         if density.axes:
             pairs = zip(density.axes, starts[density.rows], strict=True)
             self._modes = find_modes(density, np.array([axis.place(own) for axis, own in pairs]))
+            for ridge in find_ridges(density, self._modes):
+                density.ridges.append(ridge)
             depth = self.effort(is_fine=False).depth
             self._profiles = [
                 profile_of(density, self._modes, i, depth) for i in range(len(density.axes))
@@ -153,11 +155,12 @@ class Integrated(Posterior):
     def _doubtful_mass(self, outer: Nodes) -> Array:
         """Where rules disagree, or beyond the reach of an axis unless the likelihood is level."""
         density, is_doubtful = self._density, outer.points[-1] > 0
+        points = np.asarray(density.drawn_back(outer.points[: len(density.axes)], outer.owners))
         for i, axis in enumerate(density.axes):
-            held = axis.held(outer.points[i], outer.owners)
-            beyond = np.flatnonzero((held != outer.points[i]) & (outer.depths < 12))
+            held = axis.held(points[i], outer.owners)
+            beyond = np.flatnonzero((held != points[i]) & (outer.depths < 12))
             for part in (beyond[run] for run in chunks(len(beyond), density.block.most_rows)):
-                x, owners = outer.points[: len(density.axes), part], outer.owners[part]
+                x, owners = points[:, part], outer.owners[part]
                 there = density.likelihood(x, owners)[0]
                 x[i] = held[part] - 3 * np.sign(x[i] - held[part])
                 is_doubtful[part] |= ~(np.abs(density.likelihood(x, owners)[0] - there) < 0.05)

@@ -6,13 +6,14 @@ that grow geometrically, so it traces a ridge or a plateau for as long as that h
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from relsim.estimators.bayesian.density import Density
+from relsim.estimators.bayesian.density import Density, Ridge
 from relsim.numerics.arrays import Array, Index, Value, chunks
 from relsim.numerics.linear import principal_axes
 from relsim.numerics.optimize import Minimum, lowest, minimize, minimize_holding, restricted
@@ -27,6 +28,9 @@ _FLAT = 1e-3
 _FAR, _LEVEL = 25.0, 1.0
 #: Under an improper prior, a plateau lower than this in log density is left out.
 LOW_PLATEAU = 15.0
+# A ridge is looked for in these steps of x. On it the log-likelihood changes by less than the
+# third in a step, and another axis moves by more than the fourth for each unit.
+_RIDGE_STEPS, _RIDGE_STEP, _SAME_LIKELIHOOD, _LEAST_TILT = 8, 3.0, 0.005, 0.05
 
 
 class Modes(NamedTuple):
@@ -63,25 +67,61 @@ def find_modes(density: Density, starts: Array) -> Modes:
     return Modes(found.x.reshape(starts.shape), -found.value.reshape(count, batch), covariances)
 
 
-def _ascend(density: Density, start: Array, members: Array, held: int | None) -> Minimum:
+def _ascend(
+    density: Density, start: Array, members: Array, held: int | None, rough: bool = True
+) -> Minimum:
     parts = []
     for run in chunks(len(members), 4 * density.block.most_rows):
         depth = restricted(lambda x, index: -density(x, index), members[run])
         if held is None:
-            parts.append(minimize(depth, start[:, run], rough=True))
+            parts.append(minimize(depth, start[:, run], rough))
         else:
-            parts.append(minimize_holding(depth, start[:, run], held, rough=True))
+            parts.append(minimize_holding(depth, start[:, run], held, rough))
     fields = zip(*(vars(part).values() for part in parts), strict=True)
     return Minimum(*(np.concatenate(field, axis=-1) for field in fields))
 
 
-def conditional_modes(density: Density, guesses: list[Array], members: Array, held: int) -> Minimum:
+def conditional_modes(
+    density: Density, guesses: list[Array], members: Array, held: int, rough: bool = True
+) -> Minimum:
     """The highest points with one axis held, each from the best of some guesses."""
 
     def depth(x: Sequence[Value], _: Index) -> Array:
         return -density.at_nodes(np.array(x), members)[0]
 
-    return _ascend(density, lowest(depth, guesses) if guesses[1:] else guesses[0], members, held)
+    return _ascend(
+        density, lowest(depth, guesses) if guesses[1:] else guesses[0], members, held, rough
+    )
+
+
+def find_ridges(density: Density, modes: Modes) -> Iterator[Ridge]:
+    """Walk out along each axis that has a vague prior, until the likelihood falls or levels off.
+
+    Where only that axis moves there is a plateau, which needs no help.
+    """
+    size, _, batch = modes.x.shape
+    for axis, (side, way) in itertools.product(range(size), enumerate((-1.0, 1.0))):
+        start, direction = np.full(batch, way * np.inf), np.zeros((size, batch))
+        going = np.flatnonzero(density.axes[axis].is_vague[side] & np.isfinite(modes.heights[0]))
+        x, along = modes.x[:, 0, going], (np.arange(size) == axis)[:, None]
+        slope, before = along + 0.0 * x, np.full(len(going), np.nan)
+        for _ in range(_RIDGE_STEPS if size > 1 else 0):
+            if not going.size:
+                break
+            guesses = [x + way * _RIDGE_STEP * each for each in (slope, along)]
+            found = conditional_modes(density, guesses, going, axis, rough=False)
+            slope, x = (found.x - x) / (way * _RIDGE_STEP), found.x
+            fit = density.likelihood(x, going)[0]
+            is_level = np.abs(fit - before) < _SAME_LIKELIHOOD
+            is_ridge = is_level & (np.abs(slope * ~along).max(axis=0) > _LEAST_TILT)
+            start[going[is_ridge]], direction[:, going[is_ridge]] = (
+                x[axis, is_ridge],
+                slope[:, is_ridge],
+            )
+            goes_on = ~is_level & (modes.heights[0, going] + found.value < 2 * LOW_PLATEAU)
+            going, x, slope, before = going[goes_on], x[:, goes_on], slope[:, goes_on], fit[goes_on]
+        if np.isfinite(start).any():
+            yield Ridge(axis, way, start, direction)
 
 
 @dataclass(frozen=True)
