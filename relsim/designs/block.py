@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -54,6 +54,11 @@ class Block:
     def failures(self) -> Array:
         """(batch,), in all the samples."""
         return np.sum([samples.failures for samples in self], axis=0)
+
+    @cached_property
+    def derived(self) -> dict[Hashable, Array]:
+        """What one method has worked out from these samples, for others to use."""
+        return {}
 
     def members(self, index: Index) -> Block:
         """Some of the replications."""

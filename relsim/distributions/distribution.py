@@ -61,9 +61,15 @@ class Distribution:
             return _quantile_table(Distribution(self.family, tuple(self.theta)))(np.log(hazard))
         return self.log_quantile(hazard)
 
-    def quantile(self, hazard: Array, log_unit: Value = 0.0) -> Value:
-        """t itself, in some unit. It is negative where F(0) is above the level asked for."""
-        above = np.exp(self.log_quantile(hazard) - log_unit)
+    def quantile(self, hazard: Array, log_unit: Value = 0.0, near: Array | None = None) -> Value:
+        """t itself, in some unit. It is negative where F(0) is above the level asked for.
+
+        `near` is a guess at ln t, (rows, batch).
+        """
+        if near is None:
+            above = np.exp(self.log_quantile(hazard) - log_unit)
+        else:
+            above = np.exp(self.family.log_quantile_near(hazard, self.theta, near) - log_unit)
         depth = self.family.log_depth(hazard, self.theta)
         return above if depth is None else above - np.exp(depth - log_unit)
 

@@ -91,6 +91,10 @@ class Family(ABC):
         """ln t at which the cumulative hazard reaches `hazard`."""
         return general.log_quantile(self.curve, hazard, theta)
 
+    def log_quantile_near(self, hazard: Array, theta: Theta, near: Array) -> Value:
+        """The same, given a guess, (rows, batch), that only a formula's solver needs."""
+        return self.log_quantile(hazard, theta)
+
     def log_depth(self, hazard: Array, theta: Theta) -> Value | None:
         """ln(−t) of the quantiles below zero, and −∞ for the rest. None if there are none."""
         return None

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import combinations_with_replacement
 
 import numpy as np
 
 from relsim.distributions.curve import Curve
 from relsim.distributions.shortcuts import Theta
 from relsim.numerics import roots
-from relsim.numerics.arrays import Array, Index, Value
+from relsim.numerics.arrays import Array, Index, Value, pick
 from relsim.numerics.jet import Jet, plain, total, where
 from relsim.numerics.special import log_sum_exp
 
@@ -16,6 +17,11 @@ CurveAt = Callable[[Value, Theta], Curve]
 
 #: Doubles hold times up to about e^±700.
 LOG_TIME_RANGE = 700.0
+
+# The most steps towards a quantile, and one in ln t that leaves an error of about its square.
+_NEWTON_STEPS, _LAST_STEP = 8, 1e-5
+# The step in ln t of a numerical derivative.
+_DIFFERENCE = 1e-7
 
 # A double-exponential rule for integrals over the cumulative hazard, from 1e-13 to 600.
 _SPACING = 0.15
@@ -41,22 +47,49 @@ def log_quantile(curve: CurveAt, hazard: Array, theta: Theta) -> Value:
     return with_derivatives(curve, log_t, theta)
 
 
+def log_quantile_near(curve: CurveAt, hazard: Array, theta: Theta, near: Array) -> Value:
+    """The same, by Newton's method on ln H against ln t from `near`, where that settles."""
+    values, target = tuple(map(plain, theta)), np.log(hazard)
+    log_t = near + np.zeros(np.broadcast_shapes(*map(np.shape, values)))
+    open_ = np.arange(log_t.shape[1])
+    for _ in range(_NEWTON_STEPS):
+        at = curve(log_t[:, open_], tuple(pick(value, open_) for value in values))
+        level = at.log_cumulative_hazard
+        step = (pick(target, open_) - level) * np.exp(level - at.log_hazard - log_t[:, open_])
+        log_t[:, open_] += np.clip(step, -1, 1)
+        if not (open_ := open_[~(np.abs(step) < _LAST_STEP).all(axis=0)]).size:
+            break
+    else:
+        own = tuple(pick(value, open_) for value in values)
+        log_t[:, open_] = log_quantile(curve, pick(hazard, open_), own)
+    return with_derivatives(curve, log_t, theta)
+
+
 def with_derivatives(curve: CurveAt, log_t: Array, theta: Theta) -> Value:
     """Give solved quantiles their derivatives in the parameters, if those are jets.
 
-    A Newton step in jet arithmetic leaves the root in place and makes one more order exact.
+    By the implicit function theorem. With u = ln t, L = ln R and k = −∂L/∂u, they are uᵢ = Lᵢ/k and
+    uᵢⱼ = Lᵢⱼ/k − (ln k)ᵢ·uⱼ − (ln k)ⱼ·uᵢ − (∂ ln k/∂u)·uᵢ·uⱼ.
     """
     if not any(isinstance(value, Jet) for value in theta):
         return log_t
-    at_root = curve(log_t, tuple(map(plain, theta)))
-    run = np.exp(at_root.log_cumulative_hazard - at_root.log_hazard - log_t)
-    result: Value = log_t
-    for _ in range(2):
-        level = curve(result, theta).log_cumulative_hazard
-        # Far in a tail a formula may have lost all its digits; such points carry no weight.
-        shift = ((level - level.value) * run).map(lambda d: np.where(np.isfinite(d), d, 0.0))
-        result = result - shift
-    return result
+    at = curve(log_t, theta)
+    tail, density = (
+        part if isinstance(part, Jet) else Jet(part, {}, {})
+        for part in (at.log_reliability, at.log_density)
+    )
+    log_hazard = density.value - tail.value
+    beside = curve(log_t + _DIFFERENCE, tuple(map(plain, theta))).log_hazard
+    run, bend = np.exp(-log_hazard - log_t), 1 + (beside - log_hazard) / _DIFFERENCE
+    first = {i: d * run for i, d in tail.first.items()}
+    tilt = {i: density.first.get(i, 0.0) - tail.first[i] + bend / 2 * d for i, d in first.items()}
+    second = {
+        (i, j): tail.second.get((i, j), 0.0) * run - tilt[i] * first[j] - tilt[j] * first[i]
+        for i, j in combinations_with_replacement(sorted(first), 2)
+    }
+    # Far in a tail a formula may have lost all its digits; such points carry no weight.
+    finite = Jet(0.0, first, second).map(lambda d: np.where(np.isfinite(d), d, 0.0))
+    return Jet(log_t, finite.first, finite.second)
 
 
 def tail_index(curve: CurveAt, theta: Theta) -> Array:

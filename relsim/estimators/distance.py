@@ -155,7 +155,7 @@ class Percentile(_Distance):
 
     def distance(self, fitted: Distribution, log_times: Array, given: list[Value]) -> Value:
         hazards, weights, unit, times = given
-        return total((fitted.quantile(hazards, unit) - times) ** 2, weights)
+        return total((fitted.quantile(hazards, unit, log_times) - times) ** 2, weights)
 
     def cautions(self, model: Model, truth: Populations) -> list[Note]:
         is_heavy = any(np.isinf(own.family.log_moment(2, own.theta)).all() for own in truth)

@@ -98,7 +98,9 @@ class Estimates:
         """`valid_values`, with NaN too for a parameter that could as well have been another."""
         if not self.optimum:
             return self.valid_values
-        is_loose = (self.optimum.fates == Fate.TANGLED) | (self.optimum.fates == Fate.IDLE)
+        is_loose = (self.optimum.fates == Fate.NOT_IDENTIFIED) | (
+            self.optimum.fates == Fate.WITHOUT_EFFECT
+        )
         return np.where(is_loose, np.nan, self.valid_values)
 
     @property

@@ -137,7 +137,7 @@ class Formula(Estimator):
 
     def estimate(self, problem: Problem) -> Estimates:
         model = problem.model
-        scope, trees = problem.scout.remembered((self.key, model), lambda: self._read(model))
+        scope, trees = problem.pilot.remembered((self.key, model), lambda: self._read(model))
         given, status = dict(model.known), np.zeros(problem.count, dtype=int)
         for label, inner in self.using.items():
             solved = problem.solve(inner)

@@ -27,7 +27,7 @@ class Optimiser(Estimator):
 
 
 def optimise(criterion: Criterion, problem: Problem) -> Estimates:
-    found = search(criterion, problem.model, problem.block, problem.scout)
+    found = search(criterion, problem.model, problem.block, problem.pilot)
     for i in problem.model.usual_edges:
         found.fates[i, found.fates[i] == Fate.AT_DATA] = Fate.SETTLED
     return Estimates.at_optimum(found)

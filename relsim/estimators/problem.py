@@ -18,7 +18,7 @@ from relsim.estimators.estimates import Estimates
 from relsim.estimators.status import Status
 from relsim.numerics.arrays import Array
 from relsim.numerics.jet import total
-from relsim.search.best import Scout
+from relsim.search.pilot import Pilot
 
 T = TypeVar("T")
 
@@ -43,7 +43,7 @@ class Problem:
     block: Block
     #: Identifies the block, to seed the estimators that draw.
     entropy: tuple[int, ...]
-    scout: Scout = field(default_factory=Scout)
+    pilot: Pilot = field(default_factory=Pilot)
     #: If the replications are a piece of a block: the place of the first, and the block's size.
     window: tuple[int, int] | None = None
     _solved: dict[int, Estimates] = field(default_factory=dict)
@@ -101,7 +101,7 @@ class Problem:
         return [
             replace(
                 Problem.of(model, design, samples, (*self.entropy, i)),
-                scout=self.scout.of_part(i),
+                pilot=self.pilot.of_part(i),
                 window=self.window,
             )
             for i, (model, design, samples) in each
@@ -116,7 +116,7 @@ class Problem:
 
     def with_block(self, block: Block, entropy: tuple[int, ...]) -> Problem:
         """Other data from the same plan, such as resamples."""
-        return Problem(self.model, self.plan, block, entropy, self.scout)
+        return Problem(self.model, self.plan, block, entropy, self.pilot)
 
     def piece(self, members: slice) -> Problem:
         own = self.with_block(self.block.members(members), self.entropy)

@@ -126,7 +126,7 @@ class Wrapper(Estimator):
         plan, rng = problem.plan, stream(*problem.entropy, self.key)
         first, whole = problem.window or (0, 0)
         # The stream's state after the runs that earlier pieces of the block use up.
-        states: dict[str, Any] = problem.scout.remembered(("streams", self.key), dict)
+        states: dict[str, Any] = problem.pilot.remembered(("streams", self.key), dict)
         passed = [part for part in chunks(whole * each, plan.rows) if part.stop <= first * each]
         entropy, done, state = states.get("last", (None, 0, None))
         if entropy != problem.entropy or done > len(passed):

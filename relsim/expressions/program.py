@@ -45,7 +45,8 @@ _UFUNCS: dict[Expression, Callable[[Value], Value]] = {
 }
 #: Positive functions that are worked out as logarithms.
 _IN_LOGS = (sympy.exp, functions.Gamma, functions.UpperGamma, *PROBABILITIES)
-_UNDERFLOW = 1e-200
+# A logarithm below this may be a huge power times one that has underflowed.
+_UNDERFLOW = 1e-25
 # The square of a larger exponential, which a derivative may hold, is near the end of doubles.
 _LARGE_EXPONENT = 300.0
 
@@ -115,6 +116,7 @@ class Program:
         self._values = dict(zip(symbols, self._inputs, strict=True))
         self._logs: dict[Expression, Step] = {}
         self._logged = logged
+
         #: Denominators that have been divided by their exponential already.
         self._rescaled: set[Expression] = set()
         if logged is not None:
@@ -180,7 +182,7 @@ class Program:
             return Step(lambda: constant)
         if e.is_Add:
             constant, rest = e.as_coeff_Add()
-            if not constant.is_zero and _positive(ratio := -rest / constant) and _is_power(ratio):
+            if not constant.is_zero and is_positive(ratio := -rest / constant) and _is_power(ratio):
                 factor = -float(constant)
                 return Step(lambda x: np.expm1(x) * factor, (self.log(ratio),))
             terms = self._small_first(e.args)
@@ -190,8 +192,8 @@ class Program:
                 inputs = self.value(-terms[0]), self.value(gap)
                 product = Step(lambda first, x: np.expm1(x) * first, inputs)
                 return _Switched(either, (self.value(gap), product, total))
-            return total
-        if e.is_Mul and sum(map(_is_power, e.args)) > 1 and all(map(_positive, e.args)):
+            return self._regrouped(rest, total, lambda x: x) if constant == 1 else total
+        if e.is_Mul and sum(map(_is_power, e.args)) > 1 and all(map(is_positive, e.args)):
             return Step(np.exp, (self.log(e),))  # one factor may overflow as another underflows
         if e.is_Mul:
             return _fold(operator.mul, [self.value(factor) for factor in self._small_first(e.args)])
@@ -210,7 +212,7 @@ class Program:
         if e.func in _IN_LOGS:
             return self._log_of_function(e.func, *e.args)
         # An odd power is positive only where its base is.
-        if e.is_Pow and (not _whole(e.exp) or int(e.exp) % 2 or _positive(e.base)):
+        if e.is_Pow and (not _whole(e.exp) or int(e.exp) % 2 or is_positive(e.base)):
             return Step(operator.mul, (self.log(e.base), self.value(e.exp)))
         if e.is_Mul and (merged := _powers_merged(e)) is not None:
             return self.log(merged)
@@ -243,13 +245,13 @@ class Program:
         constant, rest = e.as_coeff_Add()
         if constant == 1 and (-rest).func in PROBABILITIES:
             return self.log((-rest).complement())
-        if constant == 1 and _positive(rest):
+        if constant == 1 and is_positive(rest):
             return Step(softplus, (self.log(rest),))
-        if constant == 1 and _positive(-rest):
+        if constant == 1 and is_positive(-rest):
             return _Mended(log1mexp, (self.log(-rest), self._log_abs_log(-rest)))
         if constant == 1:
-            return Step(np.log1p, (self.value(rest),))
-        if constant == -1 and _positive(rest):
+            return self._regrouped(rest, Step(np.log1p, (self.value(rest),)), np.log)
+        if constant == -1 and is_positive(rest):
             return Step(log_expm1, (self.log(rest),))
         terms = [_by_sign(term) for term in e.args]
         if not all(_is_power(positive) for positive, _ in terms):
@@ -257,15 +259,31 @@ class Program:
         logs = [self.log(positive) for positive, _ in terms]
         return Step(_log_of_terms, (*logs, *(self.value(others) for _, others in terms)))
 
+    def _regrouped(self, e: Expression, usual: Step, function: Callable[[Value], Value]) -> Step:
+        """A function of 1 + e. If that is 1 − (1 − a)·R, it cancels where a is small and R is
+        near 1. There it is worked out as (1 − R) + a·R."""
+        for factor in e.args if e.is_Mul else ():
+            constant, a = factor.as_coeff_Add()
+            if constant in (1, -1) and self._logged not in factor.free_symbols:
+                share, a = -constant * e / factor, -constant * a
+                if is_positive(share) and is_positive(a):
+                    loss = Step(lambda x: 1 / np.abs(1 + plain(x)), (self.value(e),))
+                    terms = self.value(1 - share), self.value(a * share)
+                    exact = Step(lambda first, second: function(first + second), terms)
+                    return _Switched(either, (loss, usual, exact), -np.inf)
+        return usual
+
     def _log_abs_log(self, e: Expression) -> Step:
         """ln|ln e|, which for e very near 1 is ln|1 − e|. It keeps nested generators exact."""
-        if e.func is sympy.exp and _positive(-e.args[0]):
+        if e.func is sympy.exp and is_positive(-e.args[0]):
             return self.log(-e.args[0])
-        if e.is_Pow and (_positive(e.exp) or _positive(-e.exp)):
-            size = e.exp if _positive(e.exp) else -e.exp
+        if e.is_Pow and (is_positive(e.exp) or is_positive(-e.exp)):
+            size = e.exp if is_positive(e.exp) else -e.exp
             return Step(operator.add, (self.log(size), self._log_abs_log(e.base)))
-        if e.is_Add and (_positive(e - 1) or _positive(1 - e)):
-            return _Mended(_log_abs, (self.log(e), self.log(e - 1 if _positive(e - 1) else 1 - e)))
+        if e.is_Add and (is_positive(e - 1) or is_positive(1 - e)):
+            return _Mended(
+                _log_abs, (self.log(e), self.log(e - 1 if is_positive(e - 1) else 1 - e))
+            )
         return Step(_log_abs, (self.log(e),))
 
     def _small_first(self, parts: Sequence[Expression]) -> list[Expression]:
@@ -298,7 +316,7 @@ def _divided_through(product: Expression) -> Expression | None:
     """a/(a + b) as 1/(1 + b/a), whose logarithm does not cancel when a is huge."""
     for factor in product.args:
         total, power = factor.as_base_exp()
-        if total.is_Add and _positive(total) and power in (1, -1):
+        if total.is_Add and is_positive(total) and power in (1, -1):
             for term in total.args:
                 if term.is_Symbol and term**-power in product.args:
                     shares = sympy.Add(*(each / term for each in total.args))
@@ -354,7 +372,7 @@ def _times_exp(product: Expression, b: Expression) -> Expression | None:
 def _by_sign(e: Expression) -> tuple[Expression, Expression]:
     """A product as its positive factors times the others."""
     factors = sympy.Mul.make_args(e)
-    positive = [factor for factor in factors if _positive(factor)]
+    positive = [factor for factor in factors if is_positive(factor)]
     return sympy.Mul(*positive), sympy.Mul(*(f for f in factors if f not in positive))
 
 
@@ -370,12 +388,12 @@ def _is_power(e: Expression) -> bool:
     )
 
 
-def _positive(e: Expression) -> bool:
+def is_positive(e: Expression) -> bool:
     """Whether the expression is positive wherever it is real."""
     if e.is_Mul or e.is_Add:
-        return all(map(_positive, e.args))
+        return all(map(is_positive, e.args))
     if e.is_Pow:
-        return not _whole(e.exp) or _positive(e.base)
+        return not _whole(e.exp) or is_positive(e.base)
     return e.func in _IN_LOGS or bool(e.is_Atom and e.is_positive)
 
 

@@ -82,10 +82,10 @@ def findings(
         finding = Finding.ON_OPEN_EDGE if np.isnan(found.values).any() else Finding.ON_EDGE
         yield finding(edges=list(_edges(model, found)))
     fates = dict(zip((p.name for p in model.free), found.fates[:, 0], strict=True))
-    if unidentified := [name for name, fate in fates.items() if fate == Fate.TANGLED]:
+    if unidentified := [name for name, fate in fates.items() if fate == Fate.NOT_IDENTIFIED]:
         first, *others = unidentified
         yield (Finding.CONFOUNDED if others else Finding.NOT_IDENTIFIED)(name=first, others=others)
-    if without_effect := [name for name, fate in fates.items() if fate == Fate.IDLE]:
+    if without_effect := [name for name, fate in fates.items() if fate == Fate.WITHOUT_EFFECT]:
         yield Finding.WITHOUT_EFFECT(names=without_effect)
     size, samples = len(model.families[sample].names), block[sample]
     if size > 3 or (size > 2 and found.on_edge[0]):

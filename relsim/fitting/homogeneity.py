@@ -47,7 +47,7 @@ def _test(
     null, apart = (joint_problem(parts, model, MLE, names) for names in (shared, given))
 
     def statistic(problem: Problem) -> Array:
-        free = Problem(apart.model, problem.plan, problem.block, problem.entropy, apart.scout)
+        free = Problem(apart.model, problem.plan, problem.block, problem.entropy, apart.pilot)
         greatest = sum(map(_log_likelihood, [free] if given else free.marginals))
         return np.maximum(2 * (greatest - _log_likelihood(problem)), 0)
 

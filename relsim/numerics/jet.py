@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from relsim.numerics.arrays import Array, Value, chunks
+from relsim.numerics.arrays import Array, Index, Value, chunks, pick
 
 Key = TypeVar("Key")
 
@@ -222,6 +222,31 @@ def row_runs(rows: int, batch: int, variables: int) -> list[slice]:
 def plain(x: Value) -> Value:
     """The value without its derivatives."""
     return x.value if isinstance(x, Jet) else x
+
+
+def picked(x: Value, index: Index) -> Value:
+    """`pick`, of an array or a jet."""
+    return x.map(lambda part: pick(part, index)) if isinstance(x, Jet) else pick(x, index)
+
+
+def concatenated(parts: Sequence[Value]) -> Value:
+    """(batch,) arrays, or jets of them, end to end."""
+    if not isinstance(parts[0], Jet):
+        return np.concatenate(parts)
+
+    def joined(derivatives: list[dict[Key, Value]]) -> dict[Key, Value]:
+        return {
+            key: np.concatenate(
+                [
+                    np.broadcast_to(own.get(key, 0.0), part.shape)
+                    for own, part in zip(derivatives, parts, strict=True)
+                ]
+            )
+            for key in set().union(*derivatives)
+        }
+
+    first, second = joined([p.first for p in parts]), joined([p.second for p in parts])
+    return Jet(np.concatenate([part.value for part in parts]), first, second)
 
 
 def where(condition: Value, x: Value, otherwise: float) -> Value:

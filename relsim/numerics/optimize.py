@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from relsim.numerics.arrays import EVERY, Array, Index
+from relsim.numerics.arrays import EVERY, Array, Index, Value
+from relsim.numerics.jet import concatenated, picked, plain
 from relsim.numerics.steps import RADIUS, Objective, Point, Step, next_step
 
 MAX_ITERATIONS = 150
@@ -41,12 +42,12 @@ class Ending(IntEnum):
     STUCK = 2
     #: The objective has no value at the start.
     INVALID = 3
-    #: The referee saw no need to go on.
-    CALLED_OFF = 4
+    #: The stopping rule saw no need to go on.
+    STOPPED = 4
 
 
 # NumPy takes several times as long over a member of an enum as over a plain number.
-_CONVERGED, _LEVEL, _STUCK, _INVALID, _CALLED_OFF = map(int, Ending)
+_CONVERGED, _LEVEL, _STUCK, _INVALID, _STOPPED = map(int, Ending)
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,13 @@ class Minimum:
     #: About how much lower the next step would have gone.
     gain: Array  # (batch,)
     hessian: Array  # (variables, variables, batch)
+
+    @classmethod
+    def unsolved(cls, x: Array) -> Self:
+        """With room for a result from each of these starts."""
+        size, count = x.shape
+        value, gain = np.full((2, count), np.inf)
+        return cls(x.copy(), value, np.full(count, _INVALID), gain, np.zeros((size, size, count)))
 
     @property
     def converged(self) -> Array:
@@ -87,8 +95,8 @@ class Walk(NamedTuple):
     is_aside: Array
 
 
-#: f(here, step, walk, where that has converged): the members that need go no further.
-Referee = Callable[[Point, Step, Walk, Array], Array]
+#: f(here, step, walk): the members that need go no further.
+StoppingRule = Callable[[Point, Step, Walk], Array]
 
 
 def minimize(
@@ -97,10 +105,11 @@ def minimize(
     rough: bool = False,
     negligible: float = NEGLIGIBLE,
     longest_step: float = np.inf,
-    referee: Referee | None = None,
+    rule: StoppingRule | None = None,
     iterations: int = MAX_ITERATIONS,
 ) -> Minimum:
-    """Newton steps within a trust radius. Members leave the working set as they finish.
+    """Newton's method in a trust region, with a second-order correction of a step that fails
+    (Nocedal and Wright 2006, chapter 4 and section 15.6). Members leave the batch as they finish.
 
     `rough` stops once a step is short, which is enough for the start of another search.
     """
@@ -112,8 +121,8 @@ def minimize(
     for left in reversed(range(iterations)):
         step = next_step(here, walk.radius)
         ending = _ending(here, step, walk, rough, negligible)
-        if referee:
-            ending[referee(here, step, walk, ending == _CONVERGED)] = _CALLED_OFF
+        if rule:
+            ending[rule(here, step, walk)] = _STOPPED
         goes_on = (ending == _STUCK) & (walk.radius >= _LEAST_RADIUS) & (left > 0)
         if (going := goes_on.nonzero()[0]).size < goes_on.size or not count:
             record = np.vstack([walk.members, ending, step.gain, step.move, here.packed])
@@ -219,6 +228,21 @@ def minimize_holding(objective: Objective, start: Array, held: int, rough: bool 
 def restricted(objective: Objective, members: Array) -> Objective:
     """The problems of these members, numbered from zero. A member may be listed many times."""
     return lambda x, index: objective(x, members[index])
+
+
+def in_pieces(objective: Objective, count: int, most: int) -> Objective:
+    """The same objective of `count` members, evaluated for at most `most` at a time."""
+
+    def joined(x: Sequence[Value], index: Index) -> Value:
+        if (size := np.size(plain(x[0]))) <= most:
+            return objective(x, index)
+        members, step = np.arange(count)[index], -(-size // -(-size // most))
+        pieces = (slice(first, first + step) for first in range(0, size, step))
+        return concatenated(
+            [objective([picked(v, piece) for v in x], members[piece]) for piece in pieces]
+        )
+
+    return joined
 
 
 def lowest(objective: Objective, candidates: Iterable[Array]) -> Array:

@@ -40,6 +40,10 @@ class Criterion:
     #: The real objective, if it has no derivatives. `loss` then only leads the search near it.
     exact: Callable[[Block], Loss] | None = None
 
+    def has_free_end(self, model: Model) -> bool:
+        """Whether an end of the support can pass observations, which puts a kink at each."""
+        return any(end.side not in self.walls for end in model.moving_ends.values())
+
 
 def summed(of_sample: Callable[[Samples], SampleLoss]) -> Callable[[Block], Loss]:
     """The loss of a problem is the sum of the losses of its samples."""

@@ -10,14 +10,24 @@ from relsim.distributions.distribution import Distribution
 from relsim.distributions.model import Model
 from relsim.distributions.space import END, START
 from relsim.numerics.arrays import EVERY, Array, Index, Value
-from relsim.numerics.optimize import Ending, Minimum, minimize, minimize_holding, restricted
-from relsim.numerics.steps import Objective
+from relsim.numerics.optimize import (
+    MAX_ITERATIONS,
+    Ending,
+    Minimum,
+    in_pieces,
+    minimize,
+    minimize_holding,
+    restricted,
+)
+from relsim.numerics.steps import Objective, Point
 from relsim.search.chart import Chart, wall
 from relsim.search.criterion import Criterion
-from relsim.search.fates import NO_CHANGE, VERY_FAR, EndPoint, is_creeping
+from relsim.search.edges import FLAT, NO_CHANGE, VERY_FAR, EndPoint, is_creeping
 from relsim.search.optimum import Fate, Optimum, Outcome
-from relsim.search.race import Race, is_plain_minimum
 from relsim.search.spikes import MAX_SPIKE, peak_density, spike_heights
+from relsim.search.starts import first_start
+from relsim.search.stopping import behind_limits
+from relsim.search.valley import valley_minima
 
 # A descent that is stuck is creeping along a ridge if a step would gain less than this.
 _SLOW_GAIN = 0.5
@@ -26,7 +36,12 @@ _SLOW_GAIN = 0.5
 _NO_DENSITY, _HUGE_DENSITY = 1e-5, 1e3
 # An end of the support this near an observation, in ln t, has met it.
 _TOUCHING = 1e-5
-_BRIEF = 12
+# The most Newton steps: to the floor of a valley or across it, and from a start near an optimum.
+_FEW, _BRIEF = 4, 12
+# The longest step at the end of a valley, where only the way across it is still to be settled.
+_TINY_STEP = 0.01
+# The most values in one evaluation. Beyond it, the arrays of a general formula outgrow the cache.
+_PIECE = 40_000
 
 
 class Descent:
@@ -34,11 +49,14 @@ class Descent:
 
     def __init__(self, criterion: Criterion, model: Model, block: Block) -> None:
         self.criterion, self.model, self.block = criterion, model, block
-        self.chart = Chart(model, block, criterion.walls)
-        self._loss = criterion.loss(block)
+        self.chart, loss = Chart(model, block, criterion.walls), criterion.loss(block)
+        chart = self.chart
 
-    def objective(self, z: Sequence[Value], index: Index) -> Value:
-        return self._loss(self.chart.populations(z, index), index)
+        def objective(z: Sequence[Value], index: Index) -> Value:
+            return loss(chart.populations(z, index), index)
+
+        most = max(_PIECE // block.rows, 1)
+        self.objective = objective if model.line else in_pieces(objective, block.count, most)
 
     def run(
         self, starts: Array, at_limits: Array | None = None, longest_step: float = np.inf
@@ -49,30 +67,63 @@ class Descent:
         """
         size, count, batch = starts.shape
         members = np.tile(np.arange(batch), count)
-        objective = self.objective if count == 1 else restricted(self.objective, members)
-        start = self.chart.point(starts.reshape(size, -1), members)
-        has_leaders = count > 1 and batch > 1 and self.has_plain_optima
-        limits = np.full(batch, np.inf) if at_limits is None else at_limits
-        race = Race(members, limits, size, has_leaders)
-        referee = race if has_leaders or np.isfinite(limits).any() else None
-        found = minimize(objective, start, longest_step=longest_step, referee=referee)
-        found = found.members(race.follows) if has_leaders else found
+        z = self.chart.point(starts.reshape(size, -1), members)
+        found = self._minimize(z, members, at_limits, longest_step=longest_step)
+        return self._classified(found, members)
+
+    def along_valley(self, at_limits: Array) -> tuple[Optimum, Array]:
+        """The same from the minima in each sample's valley, and where there was only one."""
+        batch, objective = self.block.count, self.objective
+        start = self.chart.point(first_start(self.model, self.block), EVERY)
+        centre = Point.at(
+            objective, minimize(objective, start, rough=True, iterations=_FEW).x, EVERY
+        )
+        has_poles = self.criterion.rewards_spikes and bool(self.chart.walls)
+        minima = valley_minima(objective, centre, self.criterion, at_limits, has_poles)
+        z = minima.x.reshape(len(start), -1)
+        ends = Optimum.regular(np.full(z.shape, np.nan))
+        ends.outcome[:], ends.loss[:] = Outcome.IMPOSSIBLE, np.inf
+        given = np.flatnonzero(np.isfinite(z).all(axis=0))
+        found = self._polished(z[:, given], given % batch, minima.is_edge.ravel()[given], at_limits)
+        ends.put(given, self._classified(found, given % batch))
+        return ends, minima.is_alone
+
+    def _polished(self, z: Array, members: Array, is_edge: Array, at_limits: Array) -> Minimum:
+        """A few steps from every point, and as many as it needs from each sample's lowest."""
+        found, edges = Minimum.unsolved(z), np.flatnonzero(is_edge)
+        inner = np.flatnonzero(~is_edge)
+        found.put(inner, self._minimize(z[:, inner], members[inner], at_limits, iterations=_BRIEF))
+        found.put(edges, self._minimize(z[:, edges], members[edges], at_limits, _TINY_STEP, _FEW))
+        least = np.full(self.block.count, np.inf)
+        np.minimum.at(least, members, found.value)
+        is_open = ~is_edge & (found.ending == Ending.STUCK)
+        late = np.flatnonzero(is_open & (found.value - _BRIEF * found.gain <= least[members]))
+        found.put(late, self._minimize(found.x[:, late], members[late], at_limits))
+        return found
+
+    def _minimize(
+        self,
+        z: Array,
+        members: Array,
+        at_limits: Array | None,
+        longest_step: float = np.inf,
+        iterations: int = MAX_ITERATIONS,
+    ) -> Minimum:
+        if not members.size:
+            return Minimum.unsolved(z)
+        is_whole = np.array_equal(members, np.arange(self.block.count))
+        objective = self.objective if is_whole else restricted(self.objective, members)
+        has_limits = at_limits is not None and np.isfinite(at_limits).any()
+        rule = behind_limits(at_limits[members]) if at_limits is not None and has_limits else None
+        return minimize(objective, z, longest_step=longest_step, rule=rule, iterations=iterations)
+
+    def _classified(self, found: Minimum, members: Array) -> Optimum:
         result = self._at(found, members)
         result.outcome[found.ending == Ending.INVALID] = Outcome.IMPOSSIBLE
-        result.outcome[found.ending == Ending.CALLED_OFF] = Outcome.BEHIND_LIMIT
-        result.outcome[race.is_beaten] = Outcome.NOT_FOUND
+        result.outcome[found.ending == Ending.STOPPED] = Outcome.BEHIND_LIMIT
         if (odd := np.flatnonzero(_is_odd(found) & result.exists)).size:
             result.put(odd, self._irregular(found.members(odd), members[odd]))
         return self._checked(result, members)
-
-    @property
-    def has_plain_optima(self) -> bool:
-        """Whether a regular optimum is no spike, and has no others close beside it."""
-        model = self.model
-        has_free_end = len(self.chart.walls) < len(model.moving_ends)
-        is_smooth = not (has_free_end or model.has_kinks)
-        # A distance is bounded, and so has plateaus that would pass for ridges.
-        return len(model.free) <= 3 and is_smooth and self.criterion.is_convex
 
     def _at(self, found: Minimum, members: Index) -> Optimum:
         result = Optimum.regular(np.array(self.chart.values(found.x, members)))
@@ -130,7 +181,7 @@ class Descent:
         on_edge = (result.fates >= Fate.AT_END).any(axis=0)
         is_loose = (result.fates != Fate.SETTLED).any(axis=0)
         is_lost = is_stuck & ~(found.gain < _SLOW_GAIN) | ~at_kink & _is_noise(objective, found)
-        is_valley = (result.fates == Fate.TANGLED).any(axis=0)
+        is_valley = (result.fates == Fate.NOT_IDENTIFIED).any(axis=0)
         distinct, has_left_data = sum(map(_distinct_failures, parts)), peak < _NO_DENSITY
         is_vague = (is_valley & (distinct < len(found.x))) | (
             has_left_data & (distinct <= len(found.x))
@@ -156,7 +207,9 @@ def _touching(fitted: Distribution, ordered: Samples) -> Array:
 
 
 def _is_odd(found: Minimum) -> Array:
-    return ~(found.converged & is_plain_minimum(found.x, found.hessian))
+    """Curvature fades on the way to an edge, and a short step there proves nothing."""
+    is_plain = (np.einsum("iib->ib", found.hessian) >= FLAT) & (np.abs(found.x) <= VERY_FAR)
+    return ~(found.converged & is_plain.all(axis=0))
 
 
 def _is_noise(objective: Objective, found: Minimum) -> Array:

@@ -119,8 +119,10 @@ class _Search:
             fate = np.where(is_reached, Fate.AT_END, np.where(row > 0, Fate.RISES, Fate.FALLS))
             if i in self._chart.walls:
                 fate = np.where(end == self._chart.walls[i], Fate.AT_DATA, fate)
-            is_tangled = self._smooth.fates[i] == Fate.TANGLED
-            result.fates[i] = np.select([is_far, is_tangled], [fate, Fate.TANGLED], Fate.SETTLED)
+            is_unidentified = self._smooth.fates[i] == Fate.NOT_IDENTIFIED
+            result.fates[i] = np.select(
+                [is_far, is_unidentified], [fate, Fate.NOT_IDENTIFIED], Fate.SETTLED
+            )
             if not (i in self._chart.walls and self._chart.model.moving_ends[i].solve):
                 result.values[i] = np.where(result.fates[i] == Fate.AT_END, end, result.values[i])
         result.values[result.fates >= Fate.RISES] = np.nan

@@ -38,9 +38,9 @@ class Fate(IntEnum):
 
     SETTLED = 0
     #: The data fix only some combination of it with others.
-    TANGLED = 1
+    NOT_IDENTIFIED = 1
     #: It makes no difference, given the others.
-    IDLE = 2
+    WITHOUT_EFFECT = 2
     # The rest are on an edge, with a finite value and then without one.
     AT_END = 3
     AT_DATA = 4

@@ -60,6 +60,13 @@ def starts_for(model: Model, block: Block) -> Starts:
     return _Lines(model, model.line, block.single) if model.line else _Anchored(model, block)
 
 
+def first_start(model: Model, block: Block) -> Array:
+    """(free, batch). It belongs to the sample and the family, so all methods share it."""
+    if (key := ("first start", model)) not in block.derived:
+        block.derived[key] = starts_for(model, block).values([0])[:, 0]
+    return block.derived[key]
+
+
 class _Joined(Starts):
     """The starts of several samples side by side. A shared parameter takes their median."""
 

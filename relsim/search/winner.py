@@ -29,7 +29,7 @@ def scores_of(ends: Optimum, batch: int) -> Array:
     is_sound &= loss < vague - SAME
     is_spiky = (outcome == Outcome.SPIKY) & ~is_sound.any(axis=0)
     # Along a valley, the plainest fit is one in which every parameter has some say.
-    rank = _RANKS[outcome] + (ends.fates == Fate.IDLE).any(axis=0).reshape(-1, batch) / 2
+    rank = _RANKS[outcome] + (ends.fates == Fate.WITHOUT_EFFECT).any(axis=0).reshape(-1, batch) / 2
     # An edge with finite values is plainer than a ridge that leads to the same distribution.
     rank = rank + _RUNS_OFF * (ends.fates >= Fate.RISES).any(axis=0).reshape(-1, batch)
     return np.where(is_sound | is_spiky, loss + SAME * rank, np.inf)

@@ -9,7 +9,7 @@ from relsim.estimators.estimator import Estimator
 from relsim.estimators.problem import Problem
 from relsim.numerics.arrays import Array
 from relsim.numerics.streams import stream
-from relsim.search.best import Scout
+from relsim.search.pilot import Pilot
 from relsim.study.coverage import score_intervals
 from relsim.study.plan import Cell, Draw, Study
 from relsim.study.scorer import Scorer
@@ -17,7 +17,7 @@ from relsim.study.tally import Tally
 
 PILOT_REPLICATIONS = 2_000
 _LONG_RUN = 5_000
-_MAIN, _PILOT, _SCOUTING = 0, 1, 2
+_MAIN, _ORACLE, _PILOT = 0, 1, 2
 
 
 class Simulator:
@@ -27,7 +27,7 @@ class Simulator:
         self._study, self._cell, self._cuts = study, cell, study.cuts(cell)
         with np.errstate(all="ignore"):
             is_long = study.max_replications > min(self._cuts.piece, _LONG_RUN)
-            self.scout = Scout(self.scouting_samples, is_long)
+            self.pilot = Pilot(self.pilot_samples, is_long)
             self._estimators = [e.calibrated(self._pilot_errors) for e in study.estimators.values()]
 
     def run(self, piece: int, replications: int | None = None, skip: int = 0) -> Tally:
@@ -63,12 +63,10 @@ class Simulator:
         cell, before = self._cell, self._cuts.before_block
         entropy = (self._study.file.seed, cell.key, purpose, block)
         drawn = cell.draw(stream(*entropy), min(before(block + 1), replications) - before(block))
-        return Problem(cell.model, cell.bound_plan, drawn.block, entropy, self.scout), drawn.truth
+        return Problem(cell.model, cell.bound_plan, drawn.block, entropy, self.pilot), drawn.truth
 
-    def scouting_samples(self, count: int) -> Block:
-        return self._cell.draw(
-            stream(self._study.file.seed, self._cell.key, _SCOUTING), count
-        ).block
+    def pilot_samples(self, count: int) -> Block:
+        return self._cell.draw(stream(self._study.file.seed, self._cell.key, _PILOT), count).block
 
     def _pilot_errors(self, estimator: Estimator) -> Array:
         def errors(problem: Problem, truth: Populations) -> Array:
@@ -77,9 +75,9 @@ class Simulator:
 
         def of_pilot() -> Array:
             blocks = range(self._cuts.blocks_for(PILOT_REPLICATIONS))
-            return np.hstack([errors(*self._draw(_PILOT, b, PILOT_REPLICATIONS)) for b in blocks])
+            return np.hstack([errors(*self._draw(_ORACLE, b, PILOT_REPLICATIONS)) for b in blocks])
 
-        return self.scout.remembered(("pilot errors", estimator.key), of_pilot)
+        return self.pilot.remembered(("pilot errors", estimator.key), of_pilot)
 
 
 def _end_of(samples: Samples) -> Array:

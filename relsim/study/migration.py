@@ -9,7 +9,7 @@ from relsim.estimators.likelihood import MLE
 from relsim.estimators.optimiser import Optimiser
 from relsim.estimators.resampling import Wrapper
 from relsim.numerics.arrays import Array
-from relsim.search.best import PILOT_SAMPLES
+from relsim.search.best import first_start_suffices
 from relsim.study.block import Simulator
 from relsim.study.plan import Cell, Study
 from relsim.study.scoring import IAPE, IMSE, interval_key
@@ -42,7 +42,7 @@ def empty_sums(study: Study, cell: Cell) -> Sums:
 def corrected_estimators(study: Study, sums: list[Sums]) -> list[str]:
     """Those whose sums count an edge as a failure, or rest on a first optimum that is not the best.
 
-    The second is judged as a run judges it: by whether the starts disagree in the cell's pilot.
+    The second is judged by whether the starts disagree in the cell's pilot.
     """
     labels: dict[str, None] = {}
     for cell, stored in zip(study.cells, sums, strict=True):
@@ -57,9 +57,9 @@ def corrected_estimators(study: Study, sums: list[Sums]) -> list[str]:
             if model.line or not searches or label in labels:
                 continue
             with np.errstate(all="ignore"):
-                pilot = simulator.scouting_samples(PILOT_SAMPLES + 1)
-                plans = (simulator.scout.plan(s.criterion, model, pilot) for s in searches)
-                if counts[_REJUDGED].any() or any(plan != [0] for plan in plans):
+                pilot = simulator.pilot.samples(simulator.pilot_samples(1))
+                agree = (first_start_suffices(s.criterion, model, pilot) for s in searches)
+                if counts[_REJUDGED].any() or not all(agree):
                     labels[label] = None
     return list(labels)
 

@@ -8,7 +8,7 @@ from relsim.estimators.bayesian.bayes import Bayes
 from relsim.estimators.estimator import Estimator
 from relsim.estimators.resampling import Wrapper
 from relsim.numerics.arrays import keep_freed_memory
-from relsim.search.best import PILOT_SAMPLES
+from relsim.search.pilot import PILOT_SAMPLES
 from relsim.study.block import Simulator
 from relsim.study.plan import Cell, Study
 

@@ -13,7 +13,8 @@ from relsim.distributions.family import Family
 from relsim.distributions.registry import FAMILIES, parse_family
 from relsim.estimators.likelihood import MLE
 from relsim.numerics.jet import variables
-from relsim.search.best import Scout, search
+from relsim.search.best import search
+from relsim.search.pilot import Pilot
 
 pytestmark = pytest.mark.usefixtures("quiet_numpy")
 
@@ -85,7 +86,7 @@ def test_declared_structure_is_true(name, known):
 def test_likelihood_shortcuts_equal_the_general_route(name, known, design):
     block = problem(name, design, 40, known)
     criterion = replace(MLE.criterion, shortcut=lambda *_: None)
-    quick, general = solve(block, "mle"), search(criterion, block.model, block.block, Scout())
+    quick, general = solve(block, "mle"), search(criterion, block.model, block.block, Pilot())
     assert quick.ok.any()
     assert general.exists[quick.ok].all()
     expected = general.values[:, quick.ok]

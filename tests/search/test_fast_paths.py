@@ -14,7 +14,8 @@ from relsim.numerics.arrays import EVERY
 from relsim.numerics.jet import total, variables
 from relsim.numerics.row_jet import RowJet
 from relsim.numerics.tabulated import Tabulated
-from relsim.search.best import Scout, _from_starts, search
+from relsim.search.best import _from_starts, search
+from relsim.search.pilot import Pilot
 from relsim.search.descent import Descent
 
 pytestmark = pytest.mark.usefixtures("quiet_numpy")
@@ -73,9 +74,9 @@ def test_row_jets_of_every_named_formula_equal_full_ones(monkeypatch, name):
 )
 def test_calling_descents_off_loses_no_optimum(monkeypatch, family, theta):
     block, criterion = problem(family, 20, 60, theta=theta), parse_estimator("mle").criterion
-    raced = search(criterion, block.model, block.block, Scout())
+    raced = search(criterion, block.model, block.block, Pilot())
     monkeypatch.setattr(Descent, "has_plain_optima", False)
-    whole = search(criterion, block.model, block.block, Scout())
+    whole = search(criterion, block.model, block.block, Pilot())
     assert raced.exists.tolist() == whole.exists.tolist()
     assert raced.loss[raced.exists] == pytest.approx(whole.loss[raced.exists], abs=1e-4)
 
@@ -84,7 +85,7 @@ def test_a_typed_exponentiated_weibull_is_never_behind_its_power_function_limit(
     parameters = dict.fromkeys(["alpha", "shape", "scale"], "positive")
     typed = {"cdf": "(1 - exp(-(t/scale)^shape))^alpha", "parameters": parameters}
     block = problem(typed, 30, 128, theta=(2.0, 1.5, 2.0))
-    found = search(parse_estimator("mle").criterion, block.model, block.block, Scout())
+    found = search(parse_estimator("mle").criterion, block.model, block.block, Pilot())
     log_t = block.samples.log_times
     below_top = log_t - log_t.max(axis=0)
     power = -1 / below_top.mean(axis=0)
@@ -138,11 +139,11 @@ def test_a_table_calls_the_function_where_it_is_not_smooth():
 def test_a_learnt_start_reaches_the_optimum_of_all_the_starts(family, theta):
     block = problem(family, 50, 384, theta=theta)
     criterion = parse_estimator("mle").criterion
-    fast = search(criterion, block.model, block.block, block.scout)
+    fast = search(criterion, block.model, block.block, block.pilot)
     if family is TYPED:
-        assert any(block.scout.learnt.values())
+        assert any(block.pilot.learnt.values())
     thirds = (block.block.members(slice(i, i + 128)) for i in (0, 128, 256))
-    losses = np.hstack([search(criterion, block.model, part, Scout()).loss for part in thirds])
+    losses = np.hstack([search(criterion, block.model, part, Pilot()).loss for part in thirds])
     assert np.mean(np.abs(fast.loss - losses) > 1e-5) <= (0 if family is TYPED else 0.02)
 
 

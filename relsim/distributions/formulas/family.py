@@ -118,6 +118,12 @@ class FormulaFamily(Family):
         log_t = super().log_quantile(np.where(early | late, reachable, hazard), theta)
         return where(~late, where(~early, log_t, -np.inf), np.inf)
 
+    def log_quantile_near(self, hazard: Array, theta: Theta, near: Array) -> Value:
+        at_zero, at_infinity = self.hazard_range(theta)
+        if np.any((hazard <= at_zero) | (hazard >= at_infinity)):
+            return self.log_quantile(hazard, theta)
+        return general.log_quantile_near(self.curve, hazard, theta, near)
+
     def log_depth(self, hazard: Array, theta: Theta) -> Value | None:
         at_zero, _ = self.hazard_range(theta)
         if not (early := np.asarray(hazard < at_zero)).any():

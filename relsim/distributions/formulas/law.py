@@ -11,6 +11,7 @@ from relsim.distributions.curve import Curve
 from relsim.distributions.formulas import quadrature
 from relsim.distributions.formulas.quadrature import Axis, Integrand
 from relsim.distributions.shortcuts import Theta
+from relsim.expressions.cancelling import cancelled
 from relsim.expressions.functions import Expression
 from relsim.expressions.program import Program
 from relsim.numerics.arrays import Array, Value
@@ -51,9 +52,10 @@ class Differentiated(Law):
     """From a CDF, which SymPy differentiates."""
 
     def __init__(self, cdf: Expression, symbols: list[Expression]) -> None:
-        super().__init__(_common_factors_out(cdf.diff(TIME)), symbols)
+        super().__init__(cancelled(_common_factors_out(cdf.diff(TIME)), TIME), symbols)
         self.cdf = cdf
-        self._log_cdf, self._log_reliability = self._program.log(cdf), self._program.log(1 - cdf)
+        self._log_cdf = self._program.log(cdf)
+        self._log_reliability = self._program.log(cancelled(1 - cdf, TIME))
 
     def curve(self, log_t: Value, theta: Theta, axis: Callable[[Theta], Axis]) -> Curve:
         results = self._program.given(by_rows(log_t, theta), *theta)

@@ -1,4 +1,4 @@
-"""Starts that a cell's pilot has taught: its own, regressed on the shapes of its samples."""
+"""Warm starts, by ridge regression of the pilot's optima on the shapes of its samples."""
 
 from functools import lru_cache
 
@@ -14,6 +14,7 @@ from relsim.search.criterion import BOTH_SIDES
 
 # The sample is summed up by the means of ln t between these shares of it, and by their spread.
 _CUTS = (0.0, 0.03, 0.1, 0.25, 0.5, 0.75, 0.92)
+# The penalty on the squared coefficients (Hoerl and Kennard 1970).
 _RIDGE = 1e-3
 
 
@@ -50,26 +51,25 @@ def _averaging(rows: int) -> Array:
     return np.vstack([np.full(rows, 1 / rows), np.repeat(np.diag(1 / sizes), sizes, axis=1)])
 
 
-class Learnt:
-    """Far cheaper than bending a curve through each sample, and closer to the optimum too."""
+class WarmStart:
+    """Far cheaper than fitting a curve to each sample's percentiles, and closer to the optimum."""
 
-    def __init__(self, model: Model, block: Block, places: Array) -> None:
-        """`places` are the free parameters, (free, starts, batch), or NaN."""
+    def __init__(self, model: Model, block: Block, optima: Array) -> None:
+        """`optima` are the free parameters, (free, batch), or NaN."""
         is_line, pilot = model.line and len(model.free) == 2, block.single
         self._model, self._usual = model, None if is_line else float(np.median(pilot.log_times))
         self._rows = pilot.rows
         x, chart = _features(pilot, self._usual), Chart(model, block, BOTH_SIDES)
-        self._fits = [_regressed(x, chart.point(each, EVERY)) for each in places.swapaxes(0, 1)]
+        self._weights, self._low, self._high = _regressed(x, chart.point(optima, EVERY))
 
     def suits(self, block: Block) -> bool:
         """A small sample with a row deleted, as by the jackknife, may have a feature fewer."""
         return len(_firsts(block.rows)) == len(_firsts(self._rows))
 
     def values(self, block: Block) -> Array:
-        """(free, starts, batch). Each keeps within the range that it had in the pilot."""
+        """(free, batch). Each keeps within the range that it had in the pilot."""
         x, chart = _features(block.single, self._usual), Chart(self._model, block, BOTH_SIDES)
-        points = (np.clip(weights @ x, low, high) for weights, low, high in self._fits)
-        return np.stack([chart.values(z, EVERY) for z in points], axis=1)
+        return np.array(chart.values(np.clip(self._weights @ x, self._low, self._high), EVERY))
 
 
 def _regressed(x: Array, z: Array) -> tuple[Array, Array, Array]:

@@ -49,10 +49,10 @@ class EndPoint:
         """Fill in the fates, and move each value that is on an edge onto it, or make it NaN."""
         z, fates = self.found.x, result.fates
         loose = np.sqrt(np.einsum("bij,bj->ib", self.axes**2, self.is_flat)) > _SHARE
-        fates[loose] = Fate.TANGLED
+        fates[loose] = Fate.NOT_IDENTIFIED
         for i in np.flatnonzero(loose.any(axis=1)).tolist():
             self._by_itself(i, loose[i], result)
-        together = fates == Fate.TANGLED
+        together = fates == Fate.NOT_IDENTIFIED
         has_run = together & ((together & (np.abs(z) > _FAR)).any(axis=0) | is_creeping(self.found))
         fates[has_run] = np.where(z > 0, Fate.RISES, Fate.FALLS)[has_run]
         result.values[fates >= Fate.RISES] = np.nan
@@ -77,7 +77,9 @@ class EndPoint:
         fate = np.where(np.isfinite(end), Fate.AT_END, np.where(way < 0, Fate.FALLS, Fate.RISES))
         if i in chart.walls:
             fate[end == pick(chart.walls[i], self.members)] = Fate.AT_DATA
-        result.fates[i] = np.where(idle, Fate.IDLE, np.where(alone, fate, result.fates[i]))
+        result.fates[i] = np.where(
+            idle, Fate.WITHOUT_EFFECT, np.where(alone, fate, result.fates[i])
+        )
         if not (i in chart.walls and chart.model.moving_ends[i].solve):
             result.values[i] = np.where(alone & ~idle, end, result.values[i])
 
@@ -86,7 +88,9 @@ class EndPoint:
         z = self.found.x
         is_zero = (result.fates == Fate.AT_END) & (result.values == 0)
         if is_zero.any():
-            tidy = np.where(is_zero, _AS_ZERO, np.where(result.fates == Fate.IDLE, 0.0, z))
+            tidy = np.where(
+                is_zero, _AS_ZERO, np.where(result.fates == Fate.WITHOUT_EFFECT, 0.0, z)
+            )
             z = np.where(self._is_level(tidy), tidy, z)
             result.inner[:] = self.chart.values(z, self.members)
         running = result.fates >= Fate.RISES

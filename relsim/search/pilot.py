@@ -1,0 +1,54 @@
+"""The pilot: samples like those to be fitted, on which a search finds out what it can leave out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+from relsim.designs.block import Block
+from relsim.numerics.arrays import WORKING_SIZE
+
+T = TypeVar("T")
+
+#: The most samples in a pilot.
+PILOT_SAMPLES = 128
+
+
+class Pilot:
+    """It serves all the blocks of one cell, and keeps what has been found out for them."""
+
+    def __init__(self, draw: Callable[[int], Block] | None = None, is_long: bool = False) -> None:
+        """`draw(count)` gives the same samples each time. Without it, the first block serves.
+
+        A long run repays a pilot even if its pieces are small, or one start would do.
+        """
+        self._draw, self.is_long = draw, is_long
+        self._found: dict[Hashable, Any] = {}
+
+    @property
+    def has_own_samples(self) -> bool:
+        return self._draw is not None
+
+    def size(self, block: Block) -> int:
+        return min(PILOT_SAMPLES, max(WORKING_SIZE // (4 * block.most_rows), 2))
+
+    def samples(self, block: Block) -> Block:
+        """For blocks like this one."""
+        size, draw = self.size(block), self._draw
+        return (
+            self.remembered(("samples", size), lambda: draw(size))
+            if draw
+            else block.members(slice(size))
+        )
+
+    def remembered(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Anything that holds for all the blocks of the cell."""
+        if key not in self._found:
+            self._found[key] = make()
+        return self._found[key]
+
+    def of_part(self, part: int) -> Pilot:
+        """For one of several samples, taken by itself."""
+        draw = self._draw
+        own = draw and (lambda count: Block((draw(count)[part],)))
+        return self.remembered(("part", part), lambda: Pilot(own, self.is_long))

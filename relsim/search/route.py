@@ -1,0 +1,110 @@
+"""Choosing how the samples of a cell are searched: the cheapest way that loses no optimum."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relsim.designs.block import Block
+from relsim.distributions.model import Model
+from relsim.numerics.arrays import Array
+from relsim.search.criterion import Criterion
+from relsim.search.descent import Descent
+from relsim.search.optimum import Optimum, Outcome
+from relsim.search.pilot import PILOT_SAMPLES, Pilot
+from relsim.search.starts import starts_for
+from relsim.search.warm_start import WarmStart
+from relsim.search.winner import AS_GOOD, best_of, scores_of
+
+#: In samples of up to this size, a distance has second optima that are too rare for a pilot to see.
+FEW_ROWS = 25
+
+
+class Route(NamedTuple):
+    #: The numbers of the starts to descend from, or None for all.
+    starts: list[int] | None = None
+    #: Whether the valley through the first start is traced instead.
+    by_valley: bool = False
+    #: If there is one, it is tried first, and the rest is for the samples that it fails on.
+    warm: WarmStart | None = None
+
+
+def known_route(criterion: Criterion, model: Model, block: Block, pilot: Pilot) -> Route | None:
+    """None if the pilot must decide."""
+    is_few = block.count <= pilot.size(block) and not pilot.is_long
+    if _has_one_optimum(criterion, model, block, pilot):
+        return None if pilot.is_long and model.is_single else Route([0])
+    if _suits_valley(criterion, model) and (block.count > 1 or pilot.has_own_samples):
+        # With three unknowns there is seldom one optimum, and a short run does not repay asking.
+        is_worth_asking = pilot.is_long or (len(model.free) == 2 and not is_few)
+        return None if is_worth_asking else Route(by_valley=True)
+    return Route() if is_few else None
+
+
+def piloted_route(
+    criterion: Criterion, model: Model, block: Block, pilot: Pilot, at_limits: Array
+) -> Route:
+    """From the pilot's `block`, in which every sample has a failure."""
+    descent = Descent(criterion, model, block)
+    if _has_one_optimum(criterion, model, block, pilot):
+        ends = descent.run(starts_for(model, block).values([0]))
+        return Route([0], warm=_warm_start(descent, ends))
+    if _suits_valley(criterion, model):
+        ends, has_one_minimum = descent.along_valley(at_limits)
+        warm = _warm_start(descent, best_of(model, block, ends)) if has_one_minimum.all() else None
+        return Route(by_valley=True, warm=warm)
+    starts, first = covering_starts(descent, at_limits)
+    return Route(starts, warm=_warm_start(descent, first) if starts == [0] else None)
+
+
+def covering_starts(descent: Descent, at_limits: Array) -> tuple[list[int], Optimum]:
+    """The starts that reach the best optimum of every sample, and the ends of the first.
+
+    It is a greedy set cover (Chvátal 1979). What the first start misses is covered twice, so that
+    there is some to spare for samples not yet seen.
+    """
+    model, count = descent.model, descent.block.count
+    starts = starts_for(model, descent.block)
+    ends = descent.run(starts.values(range(starts.count)), at_limits)
+    scores = scores_of(ends, count)
+    least = scores.min(axis=0)
+    least[at_limits < least + AS_GOOD] = -np.inf
+    reaches = scores < least + AS_GOOD
+    # If the first start finds nothing at all, the others are tried in any case.
+    is_safe = reaches[0] | ~reaches.any(axis=0) | (np.isinf(scores[0]) & (not model.limits))
+    chosen, wanted = [0], np.minimum(reaches.sum(axis=0), 2) * ~reaches[0] * (not is_safe.all())
+    while (wanted > 0).any():
+        merits = (reaches & (wanted > 0)).sum(axis=1)
+        merits[chosen] = 0
+        chosen.append(int(merits.argmax()))
+        wanted = wanted - reaches[chosen[-1]]
+    return chosen, ends.members(slice(count))
+
+
+def _has_one_optimum(criterion: Criterion, model: Model, block: Block, pilot: Pilot) -> bool:
+    """Whether that is known beforehand."""
+    if not model.has_one_likelihood_peak or any(samples.is_truncated for samples in block):
+        return False
+    is_line = bool(model.line) and not model.known
+    is_own_sample = pilot.has_own_samples and block[0].failed is None and block.rows > FEW_ROWS
+    return criterion.is_convex or (criterion.is_on_paper and is_line and is_own_sample)
+
+
+def _suits_valley(criterion: Criterion, model: Model) -> bool:
+    """A criterion with kinks has minima off the valley, and more unknowns have several valleys."""
+    is_smooth = not (criterion.has_free_end(model) or model.has_kinks)
+    return is_smooth and model.is_single and not model.line and len(model.free) in (2, 3)
+
+
+def _warm_start(descent: Descent, best: Optimum) -> WarmStart | None:
+    """If it leads most of the pilot's samples to their best optimum, and none to another."""
+    model, block, is_regular = descent.model, descent.block, best.outcome == Outcome.REGULAR
+    has_rare_optima = not descent.criterion.is_convex and block.rows <= FEW_ROWS
+    if not model.is_single or has_rare_optima or is_regular.sum() < PILOT_SAMPLES // 2:
+        return None
+    if len(model.free) > 3:  # a spike could pass for a regular optimum
+        return None
+    warm = WarmStart(model, block, np.where(is_regular, best.inner, np.nan))
+    found = descent.briefly(warm.values(block))
+    arrives = found.outcome == Outcome.REGULAR
+    is_same = np.abs(found.loss - best.loss)[arrives] < AS_GOOD
+    return warm if arrives.mean() > 0.5 and is_same.all() else None
