@@ -9,7 +9,7 @@ import numpy as np
 from relsim.distributions.curve import Curve
 from relsim.distributions.shortcuts import Theta
 from relsim.numerics import roots
-from relsim.numerics.arrays import Array, Index, Value, pick
+from relsim.numerics.arrays import Array, Index, Value
 from relsim.numerics.jet import Jet, plain, total, where
 from relsim.numerics.special import log_sum_exp
 
@@ -18,8 +18,8 @@ CurveAt = Callable[[Value, Theta], Curve]
 #: Doubles hold times up to about e^±700.
 LOG_TIME_RANGE = 700.0
 
-# The most steps towards a quantile, and one in ln t that leaves an error of about its square.
-_NEWTON_STEPS, _LAST_STEP = 8, 1e-5
+# The Newton steps towards a quantile; the longest in ln t; and one that leaves about its square.
+_NEWTON_STEPS, _LONGEST_STEP, _LAST_STEP = 3, 2.0, 2e-5
 # The step in ln t of a numerical derivative.
 _DIFFERENCE = 1e-7
 
@@ -39,30 +39,32 @@ def log_quantile(curve: CurveAt, hazard: Array, theta: Theta) -> Value:
     else:
         shaped = np.broadcast_arrays(target, *values)
         goal, *columns = (part.ravel() for part in shaped)
-
-        def excess(log_t: Array, index: Index) -> Array:
-            return _log_hazard(curve, log_t, tuple(c[index] for c in columns)) - goal[index]
-
-        log_t = roots.solve(excess, np.zeros(goal.size)).reshape(shaped[0].shape)
+        log_t = _solved(curve, goal, columns, np.zeros(goal.size)).reshape(shaped[0].shape)
     return with_derivatives(curve, log_t, theta)
 
 
 def log_quantile_near(curve: CurveAt, hazard: Array, theta: Theta, near: Array) -> Value:
     """The same, by Newton's method on ln H against ln t from `near`, where that settles."""
-    values, target = tuple(map(plain, theta)), np.log(hazard)
-    log_t = near + np.zeros(np.broadcast_shapes(*map(np.shape, values)))
-    open_ = np.arange(log_t.shape[1])
+    values, target, log_t = tuple(map(plain, theta)), np.log(hazard), near
     for _ in range(_NEWTON_STEPS):
-        at = curve(log_t[:, open_], tuple(pick(value, open_) for value in values))
+        at = curve(log_t, values)
         level = at.log_cumulative_hazard
-        step = (pick(target, open_) - level) * np.exp(level - at.log_hazard - log_t[:, open_])
-        log_t[:, open_] += np.clip(step, -1, 1)
-        if not (open_ := open_[~(np.abs(step) < _LAST_STEP).all(axis=0)]).size:
-            break
-    else:
-        own = tuple(pick(value, open_) for value in values)
-        log_t[:, open_] = log_quantile(curve, pick(hazard, open_), own)
+        step = (target - level) * np.exp(level - at.log_hazard - log_t)
+        log_t = log_t + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+    if (is_open := ~(np.abs(step) < _LAST_STEP) & np.isfinite(sum(values))).any():
+        start = np.where(np.isfinite(log_t), log_t, near)[is_open]
+        goal, *columns = (np.broadcast_to(p, log_t.shape)[is_open] for p in (target, *values))
+        log_t[is_open] = _solved(curve, goal, columns, start)
     return with_derivatives(curve, log_t, theta)
+
+
+def _solved(curve: CurveAt, goal: Array, theta: list[Array], start: Array) -> Array:
+    """By bracketing, with one ln H and one set of parameters for each start."""
+
+    def excess(log_t: Array, index: Index) -> Array:
+        return _log_hazard(curve, log_t, tuple(value[index] for value in theta)) - goal[index]
+
+    return roots.solve(excess, start)
 
 
 def with_derivatives(curve: CurveAt, log_t: Array, theta: Theta) -> Value:

@@ -13,7 +13,7 @@ from relsim.search.descent import Descent
 from relsim.search.kinks import sharpen
 from relsim.search.optimum import Optimum, Outcome
 from relsim.search.pilot import Pilot
-from relsim.search.route import Route, covering_starts, known_route, piloted_route
+from relsim.search.route import FEW_ROWS, Route, covering_starts, known_route, piloted_route
 from relsim.search.starts import other_gaps, starts_for
 from relsim.search.winner import SAME, best_of, with_limits
 

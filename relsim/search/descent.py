@@ -27,7 +27,7 @@ from relsim.search.optimum import Fate, Optimum, Outcome
 from relsim.search.spikes import MAX_SPIKE, peak_density, spike_heights
 from relsim.search.starts import first_start
 from relsim.search.stopping import behind_limits
-from relsim.search.valley import valley_minima
+from relsim.search.valley import Minima, valley_minima
 
 # A descent that is stuck is creeping along a ridge if a step would gain less than this.
 _SLOW_GAIN = 0.5
@@ -38,6 +38,8 @@ _NO_DENSITY, _HUGE_DENSITY = 1e-5, 1e3
 _TOUCHING = 1e-5
 # The most Newton steps: to the floor of a valley or across it, and from a start near an optimum.
 _FEW, _BRIEF = 4, 12
+# The same, from a point that two valleys have led to.
+_LONG = 30
 # The longest step at the end of a valley, where only the way across it is still to be settled.
 _TINY_STEP = 0.01
 # The most values in one evaluation. Beyond it, the arrays of a general formula outgrow the cache.
@@ -73,32 +75,52 @@ class Descent:
 
     def along_valley(self, at_limits: Array) -> tuple[Optimum, Array]:
         """The same from the minima in each sample's valley, and where there was only one."""
-        batch, objective = self.block.count, self.objective
-        start = self.chart.point(first_start(self.model, self.block), EVERY)
-        centre = Point.at(
-            objective, minimize(objective, start, rough=True, iterations=_FEW).x, EVERY
+        batch, start = (
+            self.block.count,
+            self.chart.point(first_start(self.model, self.block), EVERY),
         )
-        has_poles = self.criterion.rewards_spikes and bool(self.chart.walls)
-        minima = valley_minima(objective, centre, self.criterion, at_limits, has_poles)
-        z = minima.x.reshape(len(start), -1)
-        ends = Optimum.regular(np.full(z.shape, np.nan))
+        centre = minimize(self.objective, start, rough=True, iterations=_FEW).x
+        found, places, minima = self._traced(centre, np.arange(batch), at_limits)
+        members = places % batch
+        # A point that is still going down may have turned into another valley.
+        least = np.full(batch, np.inf)
+        np.minimum.at(least, members, found.value)
+        is_open = (found.ending == Ending.STUCK) & ~minima.is_edge.ravel()[places]
+        late = np.flatnonzero(is_open & (found.value - _BRIEF * found.gain <= least[members]))
+        if late.size:
+            found.put(late, self._continued(found.members(late), members[late], at_limits))
+        ends = Optimum.regular(np.full((len(start), minima.is_edge.size), np.nan))
         ends.outcome[:], ends.loss[:] = Outcome.IMPOSSIBLE, np.inf
-        given = np.flatnonzero(np.isfinite(z).all(axis=0))
-        found = self._polished(z[:, given], given % batch, minima.is_edge.ravel()[given], at_limits)
-        ends.put(given, self._classified(found, given % batch))
+        ends.put(places, self._classified(found, members))
         return ends, minima.is_alone
 
-    def _polished(self, z: Array, members: Array, is_edge: Array, at_limits: Array) -> Minimum:
-        """A few steps from every point, and as many as it needs from each sample's lowest."""
-        found, edges = Minimum.unsolved(z), np.flatnonzero(is_edge)
-        inner = np.flatnonzero(~is_edge)
-        found.put(inner, self._minimize(z[:, inner], members[inner], at_limits, iterations=_BRIEF))
-        found.put(edges, self._minimize(z[:, edges], members[edges], at_limits, _TINY_STEP, _FEW))
-        least = np.full(self.block.count, np.inf)
-        np.minimum.at(least, members, found.value)
-        is_open = ~is_edge & (found.ending == Ending.STUCK)
-        late = np.flatnonzero(is_open & (found.value - _BRIEF * found.gain <= least[members]))
-        found.put(late, self._minimize(found.x[:, late], members[late], at_limits))
+    def _traced(self, z: Array, members: Array, at_limits: Array) -> tuple[Minimum, Array, Minima]:
+        """A few steps from each minimum of the valleys through z, and its place among them all."""
+        objective = restricted(self.objective, members)
+        has_poles = self.criterion.rewards_spikes and bool(self.chart.walls)
+        centre = Point.at(objective, z, EVERY)
+        minima = valley_minima(objective, centre, self.criterion, at_limits[members], has_poles)
+        points = minima.x.reshape(len(z), -1)
+        places = np.flatnonzero(np.isfinite(points).all(axis=0))
+        found, is_edge = Minimum.unsolved(points[:, places]), minima.is_edge.ravel()[places]
+        for is_chosen, steps in ((~is_edge, (np.inf, _BRIEF)), (is_edge, (_TINY_STEP, _FEW))):
+            own = members[places[is_chosen] % len(members)]
+            found.put(is_chosen, self._minimize(found.x[:, is_chosen], own, at_limits, *steps))
+        return found, places, minima
+
+    def _continued(self, found: Minimum, members: Array, at_limits: Array) -> Minimum:
+        """The lowest point along the valley that each has reached, polished for longer."""
+        further, places, minima = self._traced(found.x, members, at_limits)
+        owners, is_edge = places % len(members), np.zeros(len(members), bool)
+        lower = np.flatnonzero(further.value < found.value[owners] + NO_CHANGE)
+        lower = lower[np.argsort(further.value[lower])]
+        moved, firsts = np.unique(owners[lower], return_index=True)
+        found.put(moved, further.members(lower[firsts]))
+        is_edge[moved] = minima.is_edge.ravel()[places[lower[firsts]]]
+        rest = np.flatnonzero((found.ending == Ending.STUCK) & ~is_edge)
+        found.put(
+            rest, self._minimize(found.x[:, rest], members[rest], at_limits, iterations=_LONG)
+        )
         return found
 
     def _minimize(

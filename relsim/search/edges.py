@@ -1,4 +1,5 @@
-"""What becomes of each parameter at the end of a descent that met no strict minimum."""
+"""Classifying an optimum that is no strict minimum: which parameters are on an edge, which are
+not identified, and which are without effect. It goes by the flat axes of the Hessian."""
 
 import numpy as np
 
@@ -14,6 +15,8 @@ FLAT, NO_CHANGE = 1e-7, 1e-5
 VERY_FAR = 14.0
 # A loose variable beyond this has run off.
 _FAR = 4.0
+# Curvature that is this share of the greatest is lost in its rounding.
+_ROUNDING = 1e-14
 # A variable with this share of a flat axis moves along it.
 _SHARE = 2e-3
 # On a ridge the next step is about 1 long, so it gains about as much as the curvature.
@@ -24,6 +27,7 @@ _PRESSED = 30.0
 _AS_ZERO = -500.0
 # Beyond this on even the slowest ridge, whatever has a limit has all but stopped moving.
 _OUT_OF_RANGE = 100.0
+# The steps back along a ridge that are tried, if one of 2 is no longer level.
 _SHORTER_STEPS = (0.3, 0.04)
 
 
@@ -38,7 +42,10 @@ class EndPoint:
         self.chart, self.objective, self.found, self.members = chart, objective, found, members
         curvature, self.axes = np.linalg.eigh(found.hessian.transpose(2, 0, 1))
         fading = np.minimum(_RIDGE_CURVATURE_OVER_GAIN * found.gain, _MAX_RIDGE_CURVATURE)
-        self.is_flat = np.abs(curvature) < np.where(found.converged, FLAT, fading + FLAT)[:, None]
+        least = FLAT + _ROUNDING * np.abs(curvature).max(axis=1) * (np.abs(found.x) > _FAR).any(
+            axis=0
+        )
+        self.is_flat = np.abs(curvature) < np.where(found.converged, FLAT, fading + least)[:, None]
         has_left = (
             ~found.converged & (np.abs(found.x) > VERY_FAR).any(axis=0) & (found.gain > 1e-12)
         )

@@ -35,6 +35,8 @@ _HIGH = 4.0
 _FAR, _OUT = 4.0, 100.0
 # An edge is also reached where the profile's slope is below this.
 _LEVEL = 3e-9
+# A valley whose walls curve this much is too narrow for doubles to follow further.
+_NARROW = 1e12
 # How far above the least value a minimum may seem to lie, and still be polished.
 _MARGIN = 0.02
 
@@ -113,10 +115,12 @@ def valley_minima(
         here, gain = _corrected(point, last)
         unit, is_first = profile.unit[walks.number % count], walks.found == 0
         is_wild = ~(point.value < np.minimum(walks.ceiling, last.value + _WILD * unit))
+        narrowness = point.hessian.max(axis=(0, 1)) / (_NARROW * unit)
+        is_wild |= narrowness > 100
         allowed = np.minimum(_OFF_FLOOR * unit, _OFF_SHARE * np.abs(here.value - last.value))
         is_on = is_first | (~is_wild & (gain < allowed + _LEVEL))
         is_lost = ~is_on & (is_wild | (walks.corrections >= _CORRECTIONS))
-        is_over = profile.note(walks, here, is_on)
+        is_over = profile.note(walks, here, is_on, narrowness > 1)
 
         is_new, (stride, fading) = is_on | is_lost, _next_stride(walks, last, here)
         walks = replace(
@@ -198,7 +202,7 @@ class _Profile:
     def unit(self) -> Array:
         return self._least / 2 if self._is_distance else np.ones_like(self._least)
 
-    def note(self, walks: _Walks, here: _Floor, is_on: Array) -> Array:
+    def note(self, walks: _Walks, here: _Floor, is_on: Array, is_narrow: Array) -> Array:
         """Keeps the points that are on the floor, and says which walks need go no further."""
         count, value, slope, place = len(self._least), here.value, here.slope, here.place
         member, way = walks.number % count, np.where(walks.number < count, 1, -1)
@@ -207,7 +211,7 @@ class _Profile:
         least, unit = self._least[member], self.unit[member]
         # The slowest profiles fall as 1/x, which leaves the slope times x. This allows twice that.
         left, is_far = 2 * np.abs(slope) * place, place > _FAR
-        is_level = is_far & (np.abs(slope) < _LEVEL)
+        is_level = is_far & ((np.abs(slope) < _LEVEL) | is_narrow)
         is_high = (slope > 0) & (value > least + _HIGH * unit)
         is_beaten = is_far & (value - left > least + _MARGIN * unit)
         is_at_limit = is_far & (value > self._at_limits[member]) & (left < _MARGIN * unit)

@@ -10,6 +10,7 @@ from helpers import critical
 
 import relsim
 from relsim.distributions.registry import parse_family
+from relsim.fitting.bounds import GIVE_WAY
 
 Z = critical(2_000, level=0.05)
 #: With fewer failures in some group, an estimate or a bound may well not exist.
@@ -45,6 +46,8 @@ def test_a_fit_by_number(number):
     assert {entry.get("group") for entry in true_fits} == set(made.populations)
     if min(made.failures.values()) < ENOUGH or may_have_no_estimate(made):
         return
+    if all("no closed form" in str(entry["warnings"]) for entry in true_fits):
+        return  # among several families, one that umvue does not suit is passed over
     for entry in true_fits:
         assert entry["status"] != "failed", entry["warnings"]
         assert_near_truth(made, entry)
@@ -84,7 +87,9 @@ def assert_near_truth(made, entry):
 
 def assert_bounds(made, entry, figures):
     """Of probabilities. One that is estimated as 0 or 1, or on an edge, may have none."""
-    if not made.keywords["bootstrap"] and made.keywords["method"][0]["method"] not in UNRESAMPLED:
+    method, kind = made.keywords["method"][0]["method"], made.keywords["intervals"]
+    gives_way = method == "bayes" and kind in GIVE_WAY
+    if not made.keywords["bootstrap"] and (method not in UNRESAMPLED or gives_way):
         return
     sides = {"two": ["lower", "upper"]}.get(made.keywords["sided"], [made.keywords["sided"]])
     for row in figures:

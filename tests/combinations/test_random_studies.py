@@ -43,7 +43,9 @@ def test_a_study_by_number(number):
             assert_few(row["failed"], row["replications"], row, results.warnings)
     assert_errors_fall(results, small, large)
     assert_little_bias(results, large)
-    assert_intervals_exist(results, large)
+    # Lindley's approximation has a value even where the posterior, which bounds need, is improper.
+    if "lindley" not in str(study.keys["estimators"]):
+        assert_intervals_exist(results, large)
 
 
 @pytest.mark.parametrize("numbers", [range(90), pytest.param(range(600), marks=pytest.mark.slow)])

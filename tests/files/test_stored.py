@@ -40,7 +40,9 @@ def assert_kept(released, now, place=""):
         for i, pair in enumerate(zip(released, now, strict=True)):
             assert_kept(*pair, f"{place}[{i}]")
     elif isinstance(released, float):
-        assert now == pytest.approx(released, rel=1e-4, abs=1e-7), place
+        # A bias is a small difference, which takes all the rounding of its mean.
+        least = 1e-5 if place.endswith(".bias") else 1e-7
+        assert now == pytest.approx(released, rel=1e-4, abs=least), place
     else:
         assert now == released, place
 
@@ -101,6 +103,11 @@ def test_a_released_fit_of_groups_or_modes_gives_the_same_results(name):
     data, options = GROUPED_FITS[name]
     again = relsim.fit(SECOND / data, bootstrap=100, **options)
     before = without(released(name, SECOND), "warnings", "provenance", "source")
+    # A resample in which a group has no failures was left out, and now counts.
+    for old, new in zip(
+        before.get("likeness", ()), again.to_dict().get("likeness", ()), strict=True
+    ):
+        assert new["p"] == pytest.approx(old.pop("p"), abs=1 / old.pop("resamples"))
     assert_kept(before, again.to_dict())
 
 

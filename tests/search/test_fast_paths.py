@@ -15,8 +15,8 @@ from relsim.numerics.jet import total, variables
 from relsim.numerics.row_jet import RowJet
 from relsim.numerics.tabulated import Tabulated
 from relsim.search.best import _from_starts, search
-from relsim.search.pilot import Pilot
 from relsim.search.descent import Descent
+from relsim.search.pilot import Pilot
 
 pytestmark = pytest.mark.usefixtures("quiet_numpy")
 TYPED = {"cdf": "(1 - exp(-rate*t))^alpha", "parameters": {"alpha": "positive", "rate": "positive"}}

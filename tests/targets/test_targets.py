@@ -160,7 +160,10 @@ def test_targets_at_a_samples_own_values_and_of_a_limit():
         ),
         ({"targets": "mean", "estimators": "kaplan_meier"}, "add a method such as mle"),
         ({"judge_by": "hazard"}, "add it to targets"),
-        ({"judge_by": "parameters", "estimators": ["mle", "kaplan_meier"]}, "judge by reliability"),
+        (
+            {"judge_by": "parameters", "estimators": ["mle", "kaplan_meier"]},
+            "judge_by: reliability",
+        ),
         ({"measures": "rmsd"}, "did you mean 'rmse'"),
     ],
 )
