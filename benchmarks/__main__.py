@@ -5,13 +5,16 @@ import sys
 
 import numpy as np
 
-from benchmarks import estimators, general, scaling
+from benchmarks import estimators, general, paper, scaling
 from relsim.base.provenance import provenance
 from relsim.study.pools import usable_cores
 
 GROUPS = {
     group.__name__: group
     for group in (
+        paper.paper,
+        paper.optima,
+        paper.paper_peers,
         estimators.weibull,
         estimators.frechet,
         estimators.burr,

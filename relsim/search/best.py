@@ -46,7 +46,7 @@ def search(criterion: Criterion, model: Model, block: Block, pilot: Pilot) -> Op
         found = Optimum.regular(values)
         if (rest := np.flatnonzero(~model.contains(values))).size:
             others = block.members(rest)
-            found.put(rest, _from_starts(criterion, model, others, None, at_limits[rest]))
+            found.put(rest, from_starts(criterion, model, others, None, at_limits[rest]))
     return with_limits(model, found, limits) if limits else found
 
 
@@ -81,16 +81,17 @@ def _by_route(
         found = Descent(criterion, model, block).briefly(route.warm.values(block))
         is_left, route = found.outcome != Outcome.REGULAR, route._replace(warm=None)
     elif route.by_valley:
-        found = best_of(model, block, Descent(criterion, model, block).along_valley(at_limits)[0])
-        is_left, route = _is_doubtful(found.outcome), Route()
+        ends, minima = Descent(criterion, model, block).along_valley(at_limits)
+        found = best_of(model, block, ends)
+        is_left, route = _is_doubtful(found.outcome) & ~minima.is_unbounded, Route()
     else:
-        return _from_starts(criterion, model, block, route.starts, at_limits)
+        return from_starts(criterion, model, block, route.starts, at_limits)
     if (rest := np.flatnonzero(is_left | (block.failures == 0))).size:
         found.put(rest, _by_route(criterion, model, block.members(rest), route, at_limits[rest]))
     return found
 
 
-def _from_starts(
+def from_starts(
     criterion: Criterion,
     model: Model,
     block: Block,

@@ -73,8 +73,8 @@ class Descent:
         found = self._minimize(z, members, at_limits, longest_step=longest_step)
         return self._classified(found, members)
 
-    def along_valley(self, at_limits: Array) -> tuple[Optimum, Array]:
-        """The same from the minima in each sample's valley, and where there was only one."""
+    def along_valley(self, at_limits: Array) -> tuple[Optimum, Minima]:
+        """The same, from the minima in each sample's valley."""
         batch, start = (
             self.block.count,
             self.chart.point(first_start(self.model, self.block), EVERY),
@@ -92,7 +92,8 @@ class Descent:
         ends = Optimum.regular(np.full((len(start), minima.is_edge.size), np.nan))
         ends.outcome[:], ends.loss[:] = Outcome.IMPOSSIBLE, np.inf
         ends.put(places, self._classified(found, members))
-        return ends, minima.is_alone
+        ends.outcome[:batch][minima.is_unbounded] = Outcome.UNBOUNDED
+        return ends, minima
 
     def _traced(self, z: Array, members: Array, at_limits: Array) -> tuple[Minimum, Array, Minima]:
         """A few steps from each minimum of the valleys through z, and its place among them all."""

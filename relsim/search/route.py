@@ -49,8 +49,8 @@ def piloted_route(
         ends = descent.run(starts_for(model, block).values([0]))
         return Route([0], warm=_warm_start(descent, ends))
     if _suits_valley(criterion, model):
-        ends, has_one_minimum = descent.along_valley(at_limits)
-        warm = _warm_start(descent, best_of(model, block, ends)) if has_one_minimum.all() else None
+        ends, minima = descent.along_valley(at_limits)
+        warm = _warm_start(descent, best_of(model, block, ends)) if minima.is_alone.all() else None
         return Route(by_valley=True, warm=warm)
     starts, first = covering_starts(descent, at_limits)
     return Route(starts, warm=_warm_start(descent, first) if starts == [0] else None)

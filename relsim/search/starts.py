@@ -19,21 +19,24 @@ from relsim.numerics.optimize import lowest, minimize, restricted
 from relsim.search.chart import Chart, first_failure
 from relsim.search.criterion import BOTH_SIDES
 
-_ANCHOR_SHARES = (0.0, 0.2, 0.5, 0.8, 1.0)
+# The shares of the failures at which a start matches the sample's percentiles.
+_SHARES = (0.0, 0.2, 0.5, 0.8, 1.0)
 #: How many scattered starts there are, by the number of unknowns.
 _COUNTS = {1: 4, 2: 6, 3: 12, 4: 32, 5: 64, 6: 64}
 # A lone sample gets more, at little cost: NumPy's overhead is most of its time.
 _MORE_FOR_ONE = 4
 # A large sample has fewer local optima, so it gets only as many starts as make this many rows.
 _ROWS_IN_ALL = 100_000
+# The most guesses among which the first start is chosen.
 _MAX_GUESSES = 100
+# Above this many rows, a line through the sample weighs its points.
 _ENOUGH_TO_WEIGH = 25
-# How firmly the first start, and the others, are held to their guesses.
-_WEAK_PULL, _FIRM_PULL = 1e-3, 1.0
+# The quadratic penalties that hold the first start, and the others, to their guesses.
+_WEAK_PENALTY, _FIRM_PENALTY = 1e-3, 1.0
 # How far the other starts lie from the first, in the chart.
 _REACH, _REACH_TO_ENDS = 3.0, 4.5
-# Nearly all starts have settled by then. The rest creep along a wall, and are as good as they get.
-_BENDING_STEPS = 16
+# The most Newton steps of a start. By then all have settled but those that creep along a wall.
+_MATCHING_STEPS = 16
 # Some starts move one variable this far, and let the others follow along the ridge.
 _MOVES = (6.0, -6.0, 2.0, -2.0, 12.0, -12.0)
 
@@ -57,7 +60,7 @@ class Starts(ABC):
 def starts_for(model: Model, block: Block) -> Starts:
     if not model.is_single:
         return _Joined(model, block)
-    return _Lines(model, model.line, block.single) if model.line else _Anchored(model, block)
+    return _Lines(model, model.line, block.single) if model.line else _Percentiles(model, block)
 
 
 def first_start(model: Model, block: Block) -> Array:
@@ -142,8 +145,8 @@ class _Lines(Starts):
         return self.model.free_values(line.to_theta(location, slope))
 
 
-class _Anchored(Starts):
-    """Cumulative hazards bent through five of the failures, each from a different guess."""
+class _Percentiles(Starts):
+    """Percentile matching: least squares of ln H at five of the failures, from several guesses."""
 
     def __init__(self, model: Model, block: Block) -> None:
         is_alone, ordered = block.count == 1, block.single.ordered
@@ -154,7 +157,7 @@ class _Anchored(Starts):
         count = _COUNTS[len(model.free)] * (_MORE_FOR_ONE if is_alone else 1)
         super().__init__(model, block.rows, count + len(self._moves))
         passed = np.broadcast_to(np.cumsum(ordered.events, axis=0), ordered.log_times.shape)
-        wanted = (np.maximum(share * passed[-1], 0.5) for share in _ANCHOR_SHARES)
+        wanted = (np.maximum(share * passed[-1], 0.5) for share in _SHARES)
         rows = np.minimum([(passed < count).sum(axis=0) for count in wanted], ordered.rows - 1)
         self._log_t = np.take_along_axis(ordered.log_times, rows, axis=0)
         self._levels = np.log(np.take_along_axis(plotting_hazards(ordered), rows, axis=0))
@@ -163,8 +166,8 @@ class _Anchored(Starts):
         size, batch = self._first.shape
         z = np.repeat(self._first[:, None], len(numbers), axis=1)
         if others := [i for i, number in enumerate(numbers) if number]:
-            homes, pulls = zip(*(self._home(numbers[i]) for i in others), strict=True)
-            z[:, others] = self._bent(np.stack(homes, axis=1), np.stack(pulls, axis=1))
+            guesses, penalties = zip(*(self._later_guess(numbers[i]) for i in others), strict=True)
+            z[:, others] = self._matched(np.stack(guesses, axis=1), np.stack(penalties, axis=1))
         members = np.tile(np.arange(batch), len(numbers))
         return np.array(self._chart.values(z.reshape(size, -1), members)).reshape(z.shape)
 
@@ -178,7 +181,7 @@ class _Anchored(Starts):
         guesses = list(itertools.product(*each))
         stride = -(-len(guesses) // _MAX_GUESSES) | 1
         guess = lowest(self._misfit, map(np.array, guesses[::stride]))
-        return self._bent(guess[:, None], np.full((len(guess), 1), _WEAK_PULL))[:, 0]
+        return self._matched(guess[:, None], np.full((len(guess), 1), _WEAK_PENALTY))[:, 0]
 
     def _guesses(self, i: int) -> list[Array]:
         """Plain numbers. Where the unit of time cannot be divided out, its powers as well."""
@@ -194,16 +197,18 @@ class _Anchored(Starts):
             return [zero + 0.1]
         return [zero + 0.1, log_unit, -log_unit, -np.log1p(np.abs(log_unit))]
 
-    def _home(self, number: int) -> tuple[Array, Array]:
+    def _later_guess(self, number: int) -> tuple[Array, Array]:
         """The guess of a later start, and how firmly each variable is held to it."""
         size = len(self._first)
         # The two kinds take turns, so that a large sample, with fewer starts, has both.
         if number % 2 or number > 2 * len(self._moves):
             scattered = self._scattered(number - min(number // 2, len(self._moves)))
-            return scattered, np.full(size, _FIRM_PULL)
+            return scattered, np.full(size, _FIRM_PENALTY)
         shift, i = self._moves[number // 2 - 1]
         is_moved = np.arange(size) == i
-        return self._first + shift * is_moved[:, None], np.where(is_moved, _FIRM_PULL, _WEAK_PULL)
+        return self._first + shift * is_moved[:, None], np.where(
+            is_moved, _FIRM_PENALTY, _WEAK_PENALTY
+        )
 
     def _scattered(self, number: int) -> Array:
         """A point some way from the first start. Half the time, scales stay within the data."""
@@ -212,29 +217,28 @@ class _Anchored(Starts):
         if number % 2:
             spread = np.minimum((self._log_t[-1] - self._log_t[0]) / (2 * _REACH), 1)
             offsets[list(self._chart.units)] *= spread
-        home = self._first + offsets
+        guess = self._first + offsets
         # An optimum at the end of a bounded domain can be reached only from near that end.
         for i, parameter in enumerate(self.model.free):
             if np.isfinite(parameter.high - parameter.low) or i in self._chart.walls:
-                home[i] = _REACH_TO_ENDS * place[i]
-        return home
+                guess[i] = _REACH_TO_ENDS * place[i]
+        return guess
 
-    def _bent(self, homes: Array, pulls: Array) -> Array:
-        """Fit the anchors from `homes`, (free, starts, batch), with a pull back towards them.
+    def _matched(self, guesses: Array, penalties: Array) -> Array:
+        """Minimise misfit + Σ penalty·(z − guess)², from `guesses`, (free, starts, batch).
 
-        Without it, five points could send a start off to infinity, or all starts to one place.
+        Without the penalty, five points could send a start off to infinity, or all to one place.
         """
-        size, starts, batch = homes.shape
-        home, pull = homes.reshape(size, -1), np.repeat(pulls, batch, axis=1)
+        size, starts, batch = guesses.shape
+        guess, penalty = guesses.reshape(size, -1), np.repeat(penalties, batch, axis=1)
         misfit = restricted(self._misfit, np.tile(np.arange(batch), starts))
 
-        def tethered(z: Sequence[Value], index: Index) -> Value:
-            strays = zip(z, home[:, index], pull[:, index], strict=True)
-            return misfit(z, index) + sum((at - rest) ** 2 * force for at, rest, force in strays)
+        def penalised(z: Sequence[Value], index: Index) -> Value:
+            each = zip(z, guess[:, index], penalty[:, index], strict=True)
+            return misfit(z, index) + sum((at - own) ** 2 * weight for at, own, weight in each)
 
-        return minimize(tethered, home, rough=True, iterations=_BENDING_STEPS).x.reshape(
-            homes.shape
-        )
+        found = minimize(penalised, guess, rough=True, iterations=_MATCHING_STEPS)
+        return found.x.reshape(guesses.shape)
 
 
 def other_gaps(model: Model, block: Block, values: Array) -> Array:

@@ -27,6 +27,8 @@ _OFF_FLOOR, _OFF_SHARE = 1.0, 3.0
 _WILD, _CORRECTIONS = 60.0, 5
 # The longest stride is the first, or the second times the distance from the origin.
 _STRIDE, _GROWTH = 1.5, 0.6
+# The stride where a profile that may have a pole is all but level.
+_WARY = 0.3
 # A walk is given up once its stride is this share of that distance, or of `_FAR`.
 _LEAST_STRIDE = 0.0125
 # A profile that has risen this far above its least value is followed no further.
@@ -50,6 +52,8 @@ class Minima(NamedTuple):
     is_edge: Array
     #: (batch,): where the profile showed no other local minimum, however high.
     is_alone: Array
+    #: (batch,): where it has none at all, and falls without bound.
+    is_unbounded: Array
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,8 @@ class _Floor:
     #: The profile, and its derivative along the tangent.
     value: Array
     slope: Array
+    #: The objective before the last corrector step. Unlike `value`, it cannot be too low.
+    seen: Array
 
     @property
     def is_held(self) -> Array:
@@ -109,7 +115,7 @@ def valley_minima(
     number = np.flatnonzero(np.tile(centre.value < np.inf, 2))
     point, zero = centre.members(number % count), np.zeros(number.size, int)
     tangent = _normalised(np.hstack([flattest, -flattest])[:, number])
-    last = _Floor(point.x, tangent, point.value, zero * 0.0)
+    last = _Floor(point.x, tangent, point.value, zero * 0.0, point.value)
     walks = _Walks(number, zero, zero, zero + np.inf, zero + _STRIDE, np.zeros(point.x.shape))
     for _ in range(_ITERATIONS):
         here, gain = _corrected(point, last)
@@ -123,6 +129,10 @@ def valley_minima(
         is_over = profile.note(walks, here, is_on, narrowness > 1)
 
         is_new, (stride, fading) = is_on | is_lost, _next_stride(walks, last, here)
+        if has_poles:
+            # A shallow minimum on the way to a pole shows only as a slope that nearly vanishes.
+            is_wary = (here.slope < 0) & (here.place < 1.5 * _FAR)
+            stride = np.where(is_wary, np.minimum(stride, _WARY - 2 * here.slope), stride)
         walks = replace(
             walks,
             found=walks.found + is_on,
@@ -158,7 +168,8 @@ def _corrected(point: Point, last: _Floor) -> tuple[_Floor, Array]:
     )
     tangent *= np.copysign(1.0, (tangent * last.tangent).sum(axis=0))
     slope = (point.gradient * tangent).sum(axis=0)
-    return _Floor(point.x + step.move, tangent, point.value - step.gain / 2, slope), step.gain
+    value = point.value - step.gain / 2
+    return _Floor(point.x + step.move, tangent, value, slope, point.value), step.gain
 
 
 def _next_stride(walks: _Walks, last: _Floor, here: _Floor) -> tuple[Array, Array]:
@@ -207,7 +218,7 @@ class _Profile:
         count, value, slope, place = len(self._least), here.value, here.slope, here.place
         member, way = walks.number % count, np.where(walks.number < count, 1, -1)
         counts = is_on & (slope > 0) if self._has_poles else is_on
-        np.fmin.at(self._least, member[counts], value[counts])
+        np.fmin.at(self._least, member[counts], here.seen[counts])
         least, unit = self._least[member], self.unit[member]
         # The slowest profiles fall as 1/x, which leaves the slope times x. This allows twice that.
         left, is_far = 2 * np.abs(slope) * place, place > _FAR
@@ -216,7 +227,9 @@ class _Profile:
         is_beaten = is_far & (value - left > least + _MARGIN * unit)
         is_at_limit = is_far & (value > self._at_limits[member]) & (left < _MARGIN * unit)
         is_at_pole = self._has_poles & (place > 3 * _FAR) & (slope < -_MARGIN)
-        record = np.vstack([here.x, value, slope * way, is_level | (place > _OUT), is_at_pole])
+        record = np.vstack(
+            [here.x, value, here.seen, slope * way, is_level | (place > _OUT), is_at_pole]
+        )
         self._points.append(((way * walks.found)[is_on], member[is_on], record[:, is_on]))
         return is_on & (is_level | is_high | is_beaten | is_at_limit | is_at_pole)
 
@@ -224,9 +237,9 @@ class _Profile:
         """A point is beside a minimum if its neighbour on the downhill side is no lower."""
         order, member, records = (np.hstack(parts) for parts in zip(*self._points, strict=True))
         most = np.abs(order).max(initial=0) + 1
-        table = np.full((size + 4, 2 * most + 1, len(self._least)), np.nan)
+        table = np.full((size + 5, 2 * most + 1, len(self._least)), np.nan)
         table[:, most + order, member] = records
-        x, (value, slope, is_edge, is_at_pole) = table[:size], table[size:]
+        x, (value, seen, slope, is_edge, is_at_pole) = table[:size], table[size:]
         value = np.fmin(value, np.inf)
 
         def downhill(values: Array) -> Array:
@@ -235,11 +248,12 @@ class _Profile:
         beyond, margin = downhill(value), _MARGIN * self.unit
         turns = (downhill(slope) * slope < 0) | (beyond > value + margin)
         is_minimum = turns & (beyond >= value) & (is_at_pole != 1)
-        least = np.where(is_minimum | (not self._has_poles), value, np.inf).min(axis=0)
+        may_win = (value < np.inf) & (is_minimum | (not self._has_poles))
+        lowest, least = (np.where(may_win, each, np.inf).min(axis=0) for each in (value, seen))
         gap = np.abs(downhill(x) - x).max(axis=0)
         reach = np.where(beyond < np.inf, gap, 2 * np.maximum(np.abs(x).max(axis=0), 1))
         is_kept = is_minimum & (value - np.abs(slope) * reach < least + margin)
-        is_kept |= (value == least) & (value < np.inf)
+        is_kept |= may_win & (value == lowest)
         kept = np.argsort(np.where(is_kept, value, np.inf), axis=0)[
             : is_kept.sum(axis=0).max(initial=1)
         ]
@@ -247,4 +261,5 @@ class _Profile:
             np.take_along_axis(np.where(is_kept, x, np.nan), kept[None], axis=1),
             np.take_along_axis(is_kept & (is_edge == 1), kept, axis=0),
             is_minimum.sum(axis=0) <= 1,
+            (is_at_pole == 1).any(axis=0) & ~is_minimum.any(axis=0),
         )

@@ -17,6 +17,7 @@ _DISTINCT = 0.005
 # on one look like a strict minimum.
 _RANKS = np.arange(len(Outcome))
 _RANKS[[Outcome.VALLEY, Outcome.REGULAR]] = Outcome.REGULAR, Outcome.VALLEY
+# What a parameter without a finite value adds to that rank.
 _RUNS_OFF = 0.9
 
 

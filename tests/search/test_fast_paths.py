@@ -14,8 +14,7 @@ from relsim.numerics.arrays import EVERY
 from relsim.numerics.jet import total, variables
 from relsim.numerics.row_jet import RowJet
 from relsim.numerics.tabulated import Tabulated
-from relsim.search.best import _from_starts, search
-from relsim.search.descent import Descent
+from relsim.search.best import from_starts, search
 from relsim.search.pilot import Pilot
 
 pytestmark = pytest.mark.usefixtures("quiet_numpy")
@@ -68,17 +67,17 @@ def test_row_jets_of_every_named_formula_equal_full_ones(monkeypatch, name):
     assert fast == pytest.approx(everything(), rel=1e-7, abs=1e-7)
 
 
-@pytest.mark.parametrize(
-    ("family", "theta"),
-    [("burr12", (2.0, 1.5, 2.0)), ("weibull3", (2.0, 2.0, 1.0)), ("gompertz", (0.5, 0.3))],
-)
-def test_calling_descents_off_loses_no_optimum(monkeypatch, family, theta):
-    block, criterion = problem(family, 20, 60, theta=theta), parse_estimator("mle").criterion
-    raced = search(criterion, block.model, block.block, Pilot())
-    monkeypatch.setattr(Descent, "has_plain_optima", False)
-    whole = search(criterion, block.model, block.block, Pilot())
-    assert raced.exists.tolist() == whole.exists.tolist()
-    assert raced.loss[raced.exists] == pytest.approx(whole.loss[raced.exists], abs=1e-4)
+@pytest.mark.parametrize("theta", [(2.0, 1.5, 2.0), (2.0, 20.0, 2.0)])
+def test_stopping_behind_a_limit_loses_no_optimum(monkeypatch, theta):
+    block = problem("burr12", 20, 12, theta=theta)
+
+    def losses():
+        each = (block.block.members([i]) for i in range(block.count))
+        return [search(MLE.criterion, block.model, one, Pilot()).loss[0] for one in each]
+
+    stopped = losses()
+    monkeypatch.setattr("relsim.search.descent.behind_limits", lambda at_limits: None)
+    assert stopped == pytest.approx(losses(), abs=1e-4)
 
 
 def test_a_typed_exponentiated_weibull_is_never_behind_its_power_function_limit():
@@ -101,7 +100,7 @@ def test_a_distance_needs_no_pilot_on_more_than_25_values_of_a_straight_line(fam
     block, no_limits = problem(family, 26, 8_000, theta=(1.5, 2.0)), np.full(8_000, np.inf)
     for method in ("cvm", "cdf_ls", "wls", "rtad", "ltad"):
         given = parse_estimator(method).criterion, block.model, block.block
-        first, best = (_from_starts(*given, numbers, no_limits).loss for numbers in ([0], None))
+        first, best = (from_starts(*given, numbers, no_limits).loss for numbers in ([0], None))
         assert np.mean(first > best + 1e-6) < 1e-3
 
 
@@ -135,16 +134,15 @@ def test_a_table_calls_the_function_where_it_is_not_smooth():
     assert Tabulated(np.abs, -2, 2, 0.1, 1e-12)(x) == pytest.approx(np.abs(x), abs=1e-11)
 
 
-@pytest.mark.parametrize(("family", "theta"), [(TYPED, (2.0, 0.5)), ("burr12", (2.0, 1.5, 2.0))])
-def test_a_learnt_start_reaches_the_optimum_of_all_the_starts(family, theta):
-    block = problem(family, 50, 384, theta=theta)
-    criterion = parse_estimator("mle").criterion
-    fast = search(criterion, block.model, block.block, block.pilot)
-    if family is TYPED:
-        assert any(block.pilot.learnt.values())
-    thirds = (block.block.members(slice(i, i + 128)) for i in (0, 128, 256))
-    losses = np.hstack([search(criterion, block.model, part, Pilot()).loss for part in thirds])
-    assert np.mean(np.abs(fast.loss - losses) > 1e-5) <= (0 if family is TYPED else 0.02)
+@pytest.mark.parametrize("method", ["mle", "ad", "percentile"])
+def test_a_warm_start_reaches_the_optimum_of_all_the_starts(method):
+    block, criterion = problem(TYPED, 50, 384, theta=(2.0, 0.5)), parse_estimator(method).criterion
+    given = criterion, block.model, block.block
+    fast = search(*given, block.pilot)
+    assert block.pilot.remembered(("route", method, block.model), list).warm
+    assert fast.loss == pytest.approx(
+        from_starts(*given, None, np.full(384, np.inf)).loss, abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("method", ["mom", "lmoments"])
