@@ -41,6 +41,7 @@ class Undefined(Code):
     INFINITE = (
         "a posterior expectation that {loss} loss needs is infinite, or is decided by a remote tail"
     )
+    OUT_OF_REACH = "linex loss rests on a tail too remote to integrate, so try a smaller c"
     SIGNED = "{loss} loss compares by ratio, which has no meaning for what may be 0 or negative"
     NOT_SERVED = "it estimates R(t) alone, of a sample or of a system"
     LIKE_UNITS = "it is unbiased only for R(t), of a sample or of a system with one unit of each"

@@ -45,6 +45,10 @@ class Failure(Code):
         "the posterior is improper under the improper prior on {names:and}; give a proper one, "
         "such as {{shape: 1, rate: 0.1}}"
     )
+    EXCLUDED = "the prior on {names:or} excludes every value that the data allow"
+    LINDLEY_OUTSIDE = (
+        "Lindley's approximation gives an impossible value for {names:and}; leave it out"
+    )
     NOT_INTEGRATED = "the posterior could not be integrated, as its mass was not found"
     NO_CURVE = "R(t) is undefined somewhere; if a formula's support is bounded, declare it"
     IMPOSSIBLE = "some of the data lie outside the support, whatever the parameters"

@@ -11,14 +11,13 @@ from relsim.estimators.bayesian.bayes import Bayes
 from relsim.estimators.cautions import Caution
 from relsim.estimators.likelihood import MLE, log_likelihood, ranking_constant
 from relsim.estimators.optimiser import Optimiser
-from relsim.estimators.status import Status
 from relsim.fitting.diagnosis import distrust
 from relsim.fitting.findings import findings
 from relsim.fitting.goodness import Untested, goodness_of_fit, untested
 from relsim.fitting.inference import Inference
 from relsim.fitting.posterior_findings import posterior_findings
 from relsim.fitting.quantities import quantities_of, reliability_alone
-from relsim.fitting.reasons import Refusal, verbatim
+from relsim.fitting.reasons import Refusal, verbatim, why_no_curve
 from relsim.fitting.records import Criteria, Fit, FitStatus, Parameter
 from relsim.fitting.sense import checked
 from relsim.intervals.analysis import Analysis
@@ -32,10 +31,10 @@ from relsim.targets.target import NOWHERE
 class Flaw(Code):
     """What is wrong with an estimate. The last is a reason to give none."""
 
-    NOT_FINITE = "There is no finite estimate of {names:and} to plug in, and so no likelihood."
+    NOT_FINITE = "There is no estimate of {names:and} to plug in, and so no likelihood."
     OFF_RIDGE = (
-        "The estimates of the parameters do not make a distribution like the posterior's, which "
-        "lies along a bending ridge. Do not plug them in. There is no likelihood or test of fit."
+        "The estimates of the parameters do not make a distribution like the posterior's. "
+        "Do not plug them in. There is no likelihood or test of fit."
     )
     IMPOSSIBLE_DATA = "with the known values, some of the data are impossible"
 
@@ -72,7 +71,7 @@ def _criteria(inference: Inference, fitted: Distribution) -> Criteria:
     data = inference.setting.data
     fitted.family.check(fitted.theta)
     if np.isnan(fitted.log_percentile([0.1, 0.5])).any():
-        raise Refusal(Status.NO_CURVE.reason)
+        raise Refusal(why_no_curve(inference.problem, inference.estimator))
     loglik = float((log_likelihood(fitted, data.samples) + ranking_constant(data.samples))[0])
     if inference.estimator == MLE and not np.isfinite(loglik):
         raise Refusal(Flaw.IMPOSSIBLE_DATA())
@@ -119,6 +118,8 @@ def _warn_of_optimum(inference: Inference, fitted: Distribution, loglik: float) 
         )
     median = inference.of_life(Quantile(p=(0.5,)).at(NOWHERE))
     log_median = Analysis(problem, estimator).linked(median)[0, 0]
+    if isinstance(estimator, Bayes):  # whose table has the posterior's own, and not the plug-in
+        log_median = np.log(inference.table(median, None)[0, 0])
     inference.warn(*distrust(inference.setting.data, fitted, loglik, float(np.exp(log_median))))
 
 

@@ -36,6 +36,7 @@ class Untested(Code):
 
     NO_DISTRIBUTION = "the method fits no distribution"
     NO_FINITE_ESTIMATE = "a parameter has no finite estimate"
+    UNLIKE_POSTERIOR = "the estimates make no distribution like the posterior's"
     OUTSIDE_SUPPORT = "a value lies at or beyond the edge of the fitted support"
     INEXACT_TIMES = "it needs exact failure times"
     IRREGULAR_INSPECTIONS = "it needs inspections that all the units share, or one for each unit"
@@ -50,7 +51,10 @@ def untested(reason: Note) -> dict[Statistic, GoodnessTest]:
 def goodness_of_fit(inference: Inference) -> tuple[dict[Statistic, GoodnessTest], float | None]:
     """Each test, and the p-value of them all together."""
     if not inference.fitted:
-        return untested(Untested.NO_FINITE_ESTIMATE()), None
+        is_finite = np.isfinite(inference.estimates.inner_values).all()
+        return untested(
+            Untested.UNLIKE_POSTERIOR() if is_finite else Untested.NO_FINITE_ESTIMATE()
+        ), None
     data, design = inference.setting.data, inference.setting.design
     observed, tests = statistics(inference.fitted, data.samples, design), {}
     for test in Statistic:

@@ -23,6 +23,9 @@ class OfPosterior(Code):
         "The prior decides {name} as much as the data do, or more: stretching that prior by 10% "
         "would move {name} by about {percent:.0f}%."
     )
+    NO_FAILURES = (
+        "No unit failed, so the data only rule out short lives. The prior decides the rest."
+    )
     ROUGH = "relsim cannot vouch that this posterior is integrated to within 1%."
     FAR_TAIL = (
         "Strictly, a remote tail of the posterior makes the expectation of {names:and} infinite or "
@@ -41,6 +44,8 @@ def posterior_findings(inference: Inference, bayes: Bayes) -> Iterator[Note]:
             yield OfPosterior.PLATEAU(share=influence.plateau[0], name=name)
         elif influence.pull[0] > NOTABLE_PULL:
             yield OfPosterior.PULLED(name=name, percent=10 * influence.pull[0])
+    if inference.setting.data.surviving.all():
+        yield OfPosterior.NO_FAILURES()
     if posterior.is_rough[0]:
         yield OfPosterior.ROUGH()
     targets: dict[str, Target] = {p.name: OfParameter(parameter=p) for p in own}

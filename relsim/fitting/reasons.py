@@ -45,5 +45,14 @@ def why_failed(problem: Problem, estimator: Estimator) -> Note:
     return estimator.why_failed(status, model)
 
 
+def why_no_curve(problem: Problem, estimator: Estimator) -> Note:
+    """Why the estimates of the parameters give no distribution."""
+    if isinstance(estimator, Bayes) and estimator.approximation:
+        pairs = zip(problem.model.free, problem.solve(estimator).valid_values[:, 0], strict=True)
+        if names := [p.name for p, value in pairs if not p.low <= value <= p.high]:
+            return Failure.LINDLEY_OUTSIDE(names=names)
+    return Status.NO_CURVE.reason
+
+
 def failed(blank: Fit, reason: Note) -> Fit:
     return replace(blank, warnings=[Relayed.NO_ESTIMATE(reason=reason)])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relsim.base.notes import Code, Note
+from relsim.estimators.bayesian.bayes import Bayes
 from relsim.fitting.goodness import untested
 from relsim.fitting.inference import Inference
 from relsim.fitting.records import Bounded, Fit, Statistic
@@ -32,6 +33,11 @@ class Sense(Code):
         "The estimate of {names:and} lies outside its own bounds, as the posterior is very skewed. "
         "loss: absolute gives the median."
     )
+    LOPSIDED = (
+        "The estimate of {names:and} lies outside its own bounds, as {loss} loss gives great "
+        "weight to one tail of the posterior."
+    )
+    TOO_LARGE = "{reason}, and the posterior median is too large to compute"
     FAR_OUTSIDE = "The estimate of {names:and} lies far outside its own bounds. Do not trust it."
     NO_FIT = "the fit is as far from the data as it can be"
     LEFT_DATA = "The fitted distribution misses the data altogether. Do not use this fit."
@@ -91,7 +97,11 @@ def _missing(figures: list[Figure], fit: Fit, inference: Inference) -> Iterator[
     )
     groups = defaultdict(list)
     for name, target, row in figures:
-        if row.posterior_median:
+        if row.posterior_median and row.estimate is None:
+            row.posterior_median = False
+            reason = Sense.TOO_LARGE(reason=estimator.why_undefined(target, model))
+            groups[Sense.MISSING, reason].append(name)
+        elif row.posterior_median:
             groups[Sense.MEDIAN, estimator.why_undefined(target, model)].append(name)
         elif row.estimate is None and not (on_edge and target.of_parameters):
             groups[Sense.MISSING, estimator.why_undefined(target, model)].append(name)
@@ -110,7 +120,10 @@ def _outside(figures: list[Figure], inference: Inference) -> Iterator[Note]:
     gaps = [(figure, _widths_outside(figure.row)) for figure in figures]
     outside = [figure for figure, gap in gaps if gap > 0]
     if outside and isinstance(inference.kind, Credible) and inference.estimates.flags:
-        yield Sense.SKEWED(names=_names(outside))
+        loss = inference.estimator.loss if isinstance(inference.estimator, Bayes) else "squared"
+        yield (Sense.SKEWED if loss == "squared" else Sense.LOPSIDED)(
+            names=_names(outside), loss=loss
+        )
     elif far := [figure for figure, gap in gaps if gap > _FAR]:
         yield Sense.FAR_OUTSIDE(names=_names(far))
     elif any(figure.target.of_parameters for figure in outside):

@@ -8,7 +8,6 @@ from relsim.base.text import match
 from relsim.distributions.model import Model
 from relsim.estimators.estimator import Estimator
 from relsim.estimators.likelihood import log_likelihood
-from relsim.estimators.status import Status
 from relsim.fitting.bounds import bound_warnings
 from relsim.fitting.diagnosis import Doubt
 from relsim.fitting.estimated import completed
@@ -18,7 +17,7 @@ from relsim.fitting.joint import NoJointFit, joint_problem, shared_in
 from relsim.fitting.no_failures import NoFailures
 from relsim.fitting.pairs import unsuited
 from relsim.fitting.parts import Parts, request_of
-from relsim.fitting.reasons import Refusal, failed, reason_of
+from relsim.fitting.reasons import Refusal, failed, reason_of, why_failed
 from relsim.fitting.records import Fit, FitStatus, MeanLife
 from relsim.intervals.likelihood import Likelihood
 from relsim.search.optimum import Fate
@@ -57,7 +56,7 @@ def _fit_together(parts: Parts, model: Model, estimator: Estimator, blanks: list
     if reason := unsuited(estimator, problem.model, problem.plan):
         raise Refusal(reason)
     if status := problem.solve(estimator).status[0]:
-        return [failed(blank, Status(status).reason) for blank in blanks]
+        return [failed(blank, why_failed(problem, estimator)) for blank in blanks]
     order = [part.name for part in problem.model.parts]
     inferences = [
         Inference(setting, problem, estimator, order.index(str(name)))

@@ -49,4 +49,5 @@ def digits_for(estimate: float | None, lower: float | None, upper: float | None)
     """Four, or more if the interval is so narrow that its ends would read alike."""
     if not estimate or lower is None or upper is None or upper <= lower:
         return 4
-    return min(15, max(4, 2 + math.ceil(math.log10(abs(estimate) / (upper - lower)))))
+    size = min(abs(estimate), max(abs(lower), abs(upper)))
+    return min(15, 2 + math.ceil(math.log10(max(size / (upper - lower), 100))))

@@ -27,6 +27,8 @@ class Axis:
         """θ lies from `low` to `high`, and a real one is about as large as `size`: all (batch,)."""
         self.parameter, self._prior = parameter, prior
         self._low, self._high, self._size = low, high, size
+        #: Where the prior and the data leave θ no value.
+        self.is_empty = low >= high
         self._has_low, self._has_high = bool(np.isfinite(low).any()), bool(np.isfinite(high).any())
         self.is_logarithmic = self._has_low or self._has_high
         #: The least and greatest x that are told apart, (2, batch).

@@ -140,7 +140,13 @@ class Bayes(WithLoss):
     def why_failed(self, status: Status, model: Model) -> Note:
         if status is Status.IMPROPER:
             return Failure.IMPROPER_PRIORS(names=self._loose(model))
-        return status.reason
+        priors, ends = self._priors(model), [model.free[i] for i in model.moving_ends]
+        cut = [
+            p.name
+            for p in ends
+            if p.name in priors and priors[p.name].support(p) != (p.low, p.high)
+        ]
+        return Failure.EXCLUDED(names=cut) if status is Status.IMPOSSIBLE and cut else status.reason
 
     def why_undefined(self, target: Target, model: Model) -> Note:
         return Undefined.LINDLEY() if self.approximation else super().why_undefined(target, model)
@@ -287,7 +293,8 @@ class Bayes(WithLoss):
         for limit in self._open_limits(model):
             is_improper |= first_failure(problem.samples) >= np.log(_known_start(limit) or 0)
         status = np.select(
-            [is_improper, posterior.is_lost], [Status.IMPROPER, Status.NOT_INTEGRATED]
+            [posterior.is_excluded, is_improper, posterior.is_lost],
+            [Status.IMPOSSIBLE, Status.IMPROPER, Status.NOT_INTEGRATED],
         )
         own = [priors.get(name) for name in model.names]
         is_labelled = any(own != [own[i] for i in swap.sources] for swap in model.relabellings)

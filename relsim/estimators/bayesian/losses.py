@@ -50,6 +50,12 @@ class Loss:
         is_mild = self.name == "linex" and abs(self.constant) < 3
         return is_probability and (is_mild or (self.name != "linex" and min(self.orders) >= 0))
 
+    def is_bounded_linex(self, target: Target) -> bool:
+        """Whether it needs only E[exp(−cθ)] where cθ cannot be negative, which is at most 1."""
+        if self.name != "linex":
+            return False
+        return bool(np.all(self.constant * target.unlink(np.array([-np.inf, np.inf])) >= 0))
+
     def scaled(self, values: Array) -> Array:
         """g, such that the expectations needed are those of exp(order·g)."""
         return values if self.name == "linex" else np.log(values)
@@ -111,6 +117,8 @@ class WithLoss(Estimator):
     def why_undefined(self, target: Target, model: Model) -> Note:
         if self.rule.needs_positive and target.can_be_zero(model):
             return Undefined.SIGNED(loss=self.loss)
+        if self.rule.is_bounded_linex(target):
+            return Undefined.OUT_OF_REACH()
         return (
             Undefined.INFINITE_MEAN()
             if self.loss == "squared"

@@ -82,6 +82,11 @@ class Nodes:
         places = np.where(self.depths == 0, np.arange(len(self.owners)), self.firsts[self.owners])
         return np.maximum.reduceat(places, self.firsts)
 
+    @cached_property
+    def coarseness(self) -> Array:
+        """One over the root of the effective number of nodes, whose weights add up to 1."""
+        return np.sqrt(self.sums(self.weights**2))
+
     def normalised(self) -> Nodes:
         """With weights that add up to 1. A replication that has none keeps none."""
         totals = np.nan_to_num(self.log_totals, neginf=0)

@@ -67,25 +67,34 @@ class Posterior(ABC):
     #: Where no nodes could be placed, and where their accuracy cannot be vouched for.
     is_lost: Array
     is_rough: Array
+    #: Where the priors allow no value under which the data are possible.
+    is_excluded: Array
+    #: Where the nodes are random draws, which do not reach the far tails as a rule's do.
+    is_sampled: Array
+    #: Whether some nodes stand in for points further out, which have the same distribution.
+    has_stand_ins: bool
 
     def __init__(self, model: Model, count: int) -> None:
         self.model, self.count = model, count
-        self._made: dict[tuple[tuple[int, ...], bool], Nodes] = {}
+        self._made: dict[tuple[tuple[int, ...], bool, bool], Nodes] = {}
 
     def effort(self, is_fine: bool) -> Effort:
         return EFFORTS[self.count == 1, is_fine]
 
-    def nodes(self, samples: Sequence[int], is_fine: bool = False) -> Nodes:
+    def nodes(
+        self, samples: Sequence[int], is_fine: bool = False, is_literal: bool = False
+    ) -> Nodes:
         """For a function of these samples' distributions. Fine nodes serve for its quantiles.
 
-        The parameters of other samples are left at a typical value.
+        The parameters of other samples are left at a typical value. Literal nodes have no
+        stand-ins: they serve for a parameter itself, but may be out of a formula's range.
         """
-        if (key := (tuple(samples), is_fine)) not in self._made:
-            self._made[key] = self._nodes(samples, is_fine)
+        if (key := (tuple(samples), is_fine, is_literal and self.has_stand_ins)) not in self._made:
+            self._made[key] = self._nodes(*key)
         return self._made[key]
 
     @abstractmethod
-    def _nodes(self, samples: Sequence[int], is_fine: bool) -> Nodes: ...
+    def _nodes(self, samples: Sequence[int], is_fine: bool, is_literal: bool) -> Nodes: ...
 
 
 class Integrated(Posterior):
@@ -100,7 +109,9 @@ class Integrated(Posterior):
         self.at_fault = np.zeros((len(model.free), block.count), dtype=bool)
         for conjugate, shape in zip(density.conjugates, density.shapes, strict=True):
             self.at_fault[conjugate.row] = shape <= 0
-        is_endless = np.zeros(block.count, dtype=bool)
+        is_endless, self.is_excluded, self.is_sampled = np.zeros((3, block.count), dtype=bool)
+        for axis in density.axes:
+            self.is_excluded |= axis.is_empty
         if density.axes:
             pairs = zip(density.axes, starts[density.rows], strict=True)
             self._modes = find_modes(density, np.array([axis.place(own) for axis, own in pairs]))
@@ -115,6 +126,10 @@ class Integrated(Posterior):
         self._outer = {False: (outer := self._integrate(is_fine=False))}
         self.is_lost = ~np.isfinite(outer.log_totals) & ~self.at_fault.any(axis=0)
         self.is_rough = is_endless | (self._doubtful_mass(outer) > _MOST_DOUBTFUL)
+        self.has_stand_ins = bool(density.ridges) or any(
+            axis.held(x, outer.owners) is not x
+            for axis, x in zip(density.axes, outer.points, strict=False)
+        )
 
     def _blame(self, is_improper: list[bool]) -> Array:
         """Mark the priors at fault. Returns where the mass does not die away, and yet none is."""
@@ -146,6 +161,8 @@ class Integrated(Posterior):
                 is_kept &= nodes.sums(nodes.weights * nodes.points[-1]) < _MOST_DOUBTFUL
                 parts.append((members, nodes.taken(np.flatnonzero(is_kept[nodes.owners]))))
                 sampled = np.append(sampled, members[~is_kept])
+        if not is_fine:
+            self.is_sampled[sampled] = True
         for member in sampled.tolist():
             first = first_mixture(self._modes, self._profiles, member)
             nodes = importance_nodes(density, first, member, effort.draws, self._rng)
@@ -166,7 +183,7 @@ class Integrated(Posterior):
                 is_doubtful[part] |= ~(np.abs(density.likelihood(x, owners)[0] - there) < 0.05)
         return outer.sums(outer.weights * is_doubtful)
 
-    def _nodes(self, samples: Sequence[int], is_fine: bool) -> Nodes:
+    def _nodes(self, samples: Sequence[int], is_fine: bool, is_literal: bool) -> Nodes:
         density, effort = self._density, self.effort(is_fine)
         if is_fine not in self._outer:
             is_same = len(density.axes) > TRAPEZOID_AXES and self.count == 1
@@ -183,16 +200,20 @@ class Integrated(Posterior):
                 fineness = effort.fineness[1] * (1 if density.axes else 16 if is_fine else 2)
                 nodes = with_gamma_rule(outer, shapes, varied, effort.depth, fineness, is_fine)
             nodes = nodes.thinned(effort.nodes) if is_fine and varied else nodes
-            parts.append((members, replace(nodes, points=self._values(nodes, members))))
+            parts.append((members, replace(nodes, points=self._values(nodes, members, is_literal))))
         return Nodes.gathered(parts)
 
-    def _values(self, nodes: Nodes, members: Array) -> Array:
+    def _values(self, nodes: Nodes, members: Array, is_literal: bool) -> Array:
         """The free parameters, from x and from ln r of each conjugate."""
         density, size = self._density, len(self._density.axes)
         values = density.values(nodes.points[:size], members[nodes.owners])
         for conjugate, log_rate in zip(density.conjugates, nodes.points[size:], strict=False):
             log_value = log_rate / density.power(conjugate, values)
             values[conjugate.row] = np.exp(np.clip(log_value, -_LOG_RANGE, _LOG_RANGE))
+        if is_literal:
+            for row, axis, x in zip(density.rows, density.axes, nodes.points, strict=False):
+                in_range = np.clip(x, -_LOG_RANGE, _LOG_RANGE) if axis.is_logarithmic else x
+                values[row] = axis.value(in_range, members[nodes.owners])
         return np.array(values)
 
 
@@ -206,10 +227,16 @@ class Independent(Posterior):
         self.at_fault = np.vstack([own.at_fault for own in each])
         self.is_lost = np.any([own.is_lost for own in each], axis=0)
         self.is_rough = np.any([own.is_rough for own in each], axis=0)
+        self.is_excluded = np.any([own.is_excluded for own in each], axis=0)
+        self.is_sampled = np.any([own.is_sampled for own in each], axis=0)
+        self.has_stand_ins = any(own.has_stand_ins for own in each)
 
-    def _nodes(self, samples: Sequence[int], is_fine: bool) -> Nodes:
+    def _nodes(self, samples: Sequence[int], is_fine: bool, is_literal: bool) -> Nodes:
         varied = [s for s in samples if s in self._marginals] or list(self._marginals)[:1]
-        own = {s: each.nodes([0], is_fine and s in varied) for s, each in self._marginals.items()}
+        own = {
+            s: each.nodes([0], is_fine and s in varied, is_literal)
+            for s, each in self._marginals.items()
+        }
         if len(varied) == 1:
             owners, log_weights = own[varied[0]].owners, own[varied[0]].log_weights
             places = {varied[0]: np.arange(len(owners))}

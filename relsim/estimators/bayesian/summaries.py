@@ -1,7 +1,8 @@
 """Expectations and quantiles of any quantity, from a posterior's nodes.
 
 Nodes give a finite sum even where an expectation is infinite. So one is taken not to exist if the
-outskirts of the posterior, with under a millionth of its mass, have a notable share in it.
+outskirts of the posterior, with under a millionth of its mass, have a notable share in it, or if
+a single remote node has. Random draws are too few to reach the outskirts, and show only the latter.
 """
 
 import itertools
@@ -15,11 +16,18 @@ from relsim.estimators.bayesian.losses import Loss
 from relsim.estimators.bayesian.nodes import Nodes
 from relsim.estimators.bayesian.posterior import Posterior
 from relsim.numerics.arrays import Array, chunks, pick
+from relsim.targets.parameters import OfParameter
 from relsim.targets.target import Quantity
 
 # A node this far below the heaviest, in log weight, is on the outskirts; and this far is left out.
 _OUTSKIRTS, _LEFT_OUT = 15.0, 22.0
 _NOTABLE_SHARE = 0.01
+# A node is remote if its share in an expectation is this many times its share of the mass.
+_REMOTE = 30.0
+# The nodes within this log weight of the depth at which a rule stops are its rim.
+_RIM = 5.0
+# Nodes stop short of the range of doubles. A parameter beyond this, or its reciprocal, is at an end.
+_AS_ZERO = 1e-280
 # A parameter beyond e^±100 is on a plateau. What grows without limit there multiplies a sum by more
 # than `_RUNAWAY`.
 _PLATEAU, _RUNAWAY = np.exp(100.0), 1e6
@@ -32,7 +40,11 @@ Summary = Callable[[Array, Nodes, slice, slice], Array]
 
 
 def _affordable(
-    posterior: Posterior, quantity: Quantity, samples: Sequence[int], is_fine: bool = False
+    posterior: Posterior,
+    quantity: Quantity,
+    samples: Sequence[int],
+    is_fine: bool = False,
+    is_plugged_in: bool = False,
 ) -> Nodes:
     """Thinned, if the quantity is dear: a formula's mean takes about a thousand values of F."""
     is_solved = quantity.target.needs_quantiles and any(
@@ -40,7 +52,9 @@ def _affordable(
     )
     cost = len(quantity) * quantity.target.cost * (_STEPS_TO_A_ROOT if is_solved else 1)
     effort = posterior.effort(is_fine)
-    return posterior.nodes(samples, is_fine).thinned(max(effort.values // cost, effort.least_nodes))
+    is_literal = isinstance(quantity.target, OfParameter) and not is_plugged_in
+    nodes = posterior.nodes(samples, is_fine, is_literal)
+    return nodes.thinned(max(effort.values // cost, effort.least_nodes))
 
 
 def summarise(model: Model, nodes: Nodes, quantity: Quantity, summary: Summary) -> Array:
@@ -107,10 +121,43 @@ def mean_of(terms: Array, nodes: Nodes, is_finite: bool = False) -> Array:
         whole = nodes.sums(sizes := np.abs(parts))
         exists &= whole < _OVERFLOW * 1e-20
         exists &= nodes.sums(sizes * (nodes.remoteness > _OUTSKIRTS)) <= _NOTABLE_SHARE * whole
+        exists &= ~_rests_on_one_node(sizes, whole, nodes)
         if not 1 / _PLATEAU < (values := np.abs(nodes.points)).min() <= values.max() < _PLATEAU:
             is_far = ((values > _PLATEAU) | (values < 1 / _PLATEAU)).any(axis=0)
             exists &= whole <= _RUNAWAY * nodes.sums(sizes * ~is_far)
     return np.where(exists, nodes.sums(parts), np.nan)
+
+
+def _rests_on_one_node(sizes: Array, whole: Array, nodes: Nodes) -> Array:
+    """Where a remote node has more of the `whole` than nodes as coarse as these account for."""
+    most = whole * np.maximum(nodes.coarseness, _NOTABLE_SHARE)
+    if not (is_suspect := np.maximum.reduceat(sizes, nodes.firsts, axis=-1) > most).any():
+        return is_suspect
+    is_remote = sizes > _REMOTE * nodes.weights * whole.take(nodes.owners, axis=-1)
+    return np.maximum.reduceat(sizes * is_remote, nodes.firsts, axis=-1) > most
+
+
+def _bounded_linex(loss: Loss, values: Array, nodes: Nodes, mle: Array, depth: float) -> Array:
+    """E[exp(−cθ)] is finite, however remote the tail that it comes from, so every node counts.
+
+    It is NaN where that tail is at the rim of the rule, or falls between its nodes.
+    """
+
+    def log_moment(order: float) -> Array:
+        logs = np.fmax(order * values + nodes.log_weights, -np.inf)
+        peaks = np.maximum.reduceat(logs, nodes.firsts, axis=-1)
+        whole = nodes.sums(parts := np.exp(logs - peaks.take(nodes.owners, axis=-1)))
+        is_found = nodes.sums(parts * (nodes.remoteness > depth - _RIM)) <= _NOTABLE_SHARE * whole
+        is_found &= nodes.sums(np.isnan(values) * nodes.weights) < _NOTABLE_SHARE / 10
+        return np.where(is_found & (whole > 2), peaks + np.log(whole), np.nan)
+
+    return loss.of_moments(log_moment, mle)
+
+
+def _takes_every_node(posterior: Posterior, loss: Loss, quantity: Quantity) -> Array:
+    """Where `_bounded_linex` serves, (batch,). It needs the nodes of a rule."""
+    is_of_one = len(quantity.target.samples_in(posterior.model)) == 1
+    return ~posterior.is_sampled & (is_of_one and loss.is_bounded_linex(quantity.target))
 
 
 def decide(loss: Loss, values: Array, nodes: Nodes, mle: Array, is_finite: bool) -> Array:
@@ -139,17 +186,24 @@ def estimate(
     posterior: Posterior, loss: Loss, quantity: Quantity, mle: Array, is_finite: bool
 ) -> Array:
     """The Bayes estimate, (rows, batch), and NaN where an expectation that it needs is infinite."""
+    takes_all = _takes_every_node(posterior, loss, quantity) & (not is_finite)
 
     def of(nodes: Nodes) -> Array:
         def summary(values: Array, own: Nodes, rows: slice, run: slice) -> Array:
-            return decide(
-                loss, values, own, pick(mle[rows] if loss.balance else mle, run), is_finite
-            )
+            own_mle = pick(mle[rows] if loss.balance else mle, run)
+            if not takes_all[run].any():
+                return decide(loss, values, own, own_mle, is_finite)
+            found = _bounded_linex(loss, values, own, own_mle, posterior.effort(False).depth)
+            if takes_all[run].all():
+                return found
+            return np.where(takes_all[run], found, decide(loss, values, own, own_mle, is_finite))
 
         return summarise(posterior.model, nodes, quantity, summary)
 
     samples, is_median = quantity.target.samples_in(posterior.model), loss.name == "absolute"
-    found = of(_affordable(posterior, quantity, samples, is_fine=is_median))
+    found = of(
+        _affordable(posterior, quantity, samples, is_fine=is_median, is_plugged_in=is_median)
+    )
     # The draws for several samples do not reach the outskirts, so each one's are looked at too.
     for sample in samples if len(samples) > 1 and not is_finite and not is_median else ():
         found = np.where(np.isnan(of(_affordable(posterior, quantity, [sample]))), np.nan, found)
@@ -173,7 +227,8 @@ def leaves_out_tail(posterior: Posterior, loss: Loss, quantity: Quantity) -> Arr
         return found
 
     nodes = _affordable(posterior, quantity, quantity.target.samples_in(posterior.model))
-    return summarise(posterior.model, nodes, quantity, summary)
+    is_cut = ~_takes_every_node(posterior, loss, quantity)
+    return summarise(posterior.model, nodes, quantity, summary) & is_cut
 
 
 def credible_limits(posterior: Posterior, quantity: Quantity, shares: Array) -> Array:
@@ -181,7 +236,12 @@ def credible_limits(posterior: Posterior, quantity: Quantity, shares: Array) -> 
     nodes = _affordable(
         posterior, quantity, quantity.target.samples_in(posterior.model), is_fine=True
     )
-    return summarise(posterior.model, nodes, quantity, lambda v, own, *_: quantiles(v, own, shares))
+    found = summarise(
+        posterior.model, nodes, quantity, lambda v, own, *_: quantiles(v, own, shares)
+    )
+    if not isinstance(quantity.target, OfParameter):
+        return found
+    return np.select([np.abs(found) < _AS_ZERO, found > 1 / _AS_ZERO], [0.0, np.inf], found)
 
 
 def standard_deviation(posterior: Posterior, quantity: Quantity, is_finite: bool) -> Array:

@@ -114,6 +114,8 @@ def find_ridges(density: Density, modes: Modes) -> Iterator[Ridge]:
             fit = density.likelihood(x, going)[0]
             is_level = np.abs(fit - before) < _SAME_LIKELIHOOD
             is_ridge = is_level & (np.abs(slope * ~along).max(axis=0) > _LEAST_TILT)
+            if is_ridge.any():
+                is_ridge &= ~_is_plateau(density, x, way * _RIDGE_STEP * along, going, fit)
             start[going[is_ridge]], direction[:, going[is_ridge]] = (
                 x[axis, is_ridge],
                 slope[:, is_ridge],
@@ -122,6 +124,16 @@ def find_ridges(density: Density, modes: Modes) -> Iterator[Ridge]:
             going, x, slope, before = going[goes_on], x[:, goes_on], slope[:, goes_on], fit[goes_on]
         if np.isfinite(start).any():
             yield Ridge(axis, way, start, direction)
+
+
+def _is_plateau(density: Density, x: Array, step: Array, members: Array, fit: Array) -> Array:
+    """Whether the likelihood, which is `fit` at x, also levels off with the other axes held.
+
+    They drift then only because their priors pull them, and there is no ridge to follow.
+    """
+    near, far = (density.likelihood(x + k * step, members)[0] for k in (1, 2))
+    first, second = np.abs(near - fit), np.abs(far - near)
+    return (first < _LEVEL) & (second < np.maximum(first / 4, _SAME_LIKELIHOOD))
 
 
 @dataclass(frozen=True)
