@@ -55,7 +55,7 @@ def _fit_together(parts: Parts, model: Model, estimator: Estimator, blanks: list
     problem = joint_problem(parts, model, estimator, shared)
     if reason := unsuited(estimator, problem.model, problem.plan):
         raise Refusal(reason)
-    if status := problem.solve(estimator).status[0]:
+    if not problem.solve(estimator).ok[0]:
         return [failed(blank, why_failed(problem, estimator)) for blank in blanks]
     order = [part.name for part in problem.model.parts]
     inferences = [

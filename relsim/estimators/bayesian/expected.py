@@ -171,7 +171,7 @@ class _Mixed(Posterior):
         self.at_fault = np.zeros((1, self.count), dtype=bool)
         self.is_lost = self.is_rough = self.at_fault[0]
 
-    def _nodes(self, samples: Sequence[int], is_fine: bool) -> Nodes:
+    def _nodes(self, samples: Sequence[int], is_fine: bool, is_literal: bool) -> Nodes:
         everyone, parts = np.arange(self.count), []
         for posterior, weight in self._pairs:
             own = posterior.nodes(fineness=32 if is_fine else 2)

@@ -67,15 +67,15 @@ class Posterior(ABC):
     #: Where no nodes could be placed, and where their accuracy cannot be vouched for.
     is_lost: Array
     is_rough: Array
-    #: Where the priors allow no value under which the data are possible.
-    is_excluded: Array
-    #: Where the nodes are random draws, which do not reach the far tails as a rule's do.
-    is_sampled: Array
-    #: Whether some nodes stand in for points further out, which have the same distribution.
-    has_stand_ins: bool
 
     def __init__(self, model: Model, count: int) -> None:
         self.model, self.count = model, count
+        #: Where the priors allow no value under which the data are possible.
+        self.is_excluded: Array = np.zeros(count, dtype=bool)
+        #: Where the nodes are random draws, which do not reach the far tails as a rule's do.
+        self.is_sampled: Array = np.zeros(count, dtype=bool)
+        #: Whether some nodes stand in for points further out, which have the same distribution.
+        self.has_stand_ins = False
         self._made: dict[tuple[tuple[int, ...], bool, bool], Nodes] = {}
 
     def effort(self, is_fine: bool) -> Effort:
@@ -109,7 +109,7 @@ class Integrated(Posterior):
         self.at_fault = np.zeros((len(model.free), block.count), dtype=bool)
         for conjugate, shape in zip(density.conjugates, density.shapes, strict=True):
             self.at_fault[conjugate.row] = shape <= 0
-        is_endless, self.is_excluded, self.is_sampled = np.zeros((3, block.count), dtype=bool)
+        is_endless = np.zeros(block.count, dtype=bool)
         for axis in density.axes:
             self.is_excluded |= axis.is_empty
         if density.axes:
@@ -179,8 +179,11 @@ class Integrated(Posterior):
             for part in (beyond[run] for run in chunks(len(beyond), density.block.most_rows)):
                 x, owners = points[:, part], outer.owners[part]
                 there = density.likelihood(x, owners)[0]
-                x[i] = held[part] - 3 * np.sign(x[i] - held[part])
-                is_doubtful[part] |= ~(np.abs(density.likelihood(x, owners)[0] - there) < 0.05)
+                excess = x[i] - held[part]
+                x[i] = held[part] - 3 * np.sign(excess)
+                # A slight slope adds up over the thousands of units that a vague prior spans.
+                change = np.abs(density.likelihood(x, owners)[0] - there)
+                is_doubtful[part] |= ~(change * np.maximum(np.abs(excess) / 3, 1) < 0.05)
         return outer.sums(outer.weights * is_doubtful)
 
     def _nodes(self, samples: Sequence[int], is_fine: bool, is_literal: bool) -> Nodes:

@@ -24,9 +24,11 @@ _OUTSKIRTS, _LEFT_OUT = 15.0, 22.0
 _NOTABLE_SHARE = 0.01
 # A node is remote if its share in an expectation is this many times its share of the mass.
 _REMOTE = 30.0
+# One node may have this many times the nodes' coarseness as its share, up to the second.
+_USUAL, _MOST_OF_ONE = 3.0, 0.4
 # The nodes within this log weight of the depth at which a rule stops are its rim.
 _RIM = 5.0
-# Nodes stop short of the range of doubles. A parameter beyond this, or its reciprocal, is at an end.
+# A parameter below this is given as 0, and one above its reciprocal as infinite.
 _AS_ZERO = 1e-280
 # A parameter beyond e^±100 is on a plateau. What grows without limit there multiplies a sum by more
 # than `_RUNAWAY`.
@@ -130,7 +132,7 @@ def mean_of(terms: Array, nodes: Nodes, is_finite: bool = False) -> Array:
 
 def _rests_on_one_node(sizes: Array, whole: Array, nodes: Nodes) -> Array:
     """Where a remote node has more of the `whole` than nodes as coarse as these account for."""
-    most = whole * np.maximum(nodes.coarseness, _NOTABLE_SHARE)
+    most = whole * np.clip(_USUAL * nodes.coarseness, _NOTABLE_SHARE, _MOST_OF_ONE)
     if not (is_suspect := np.maximum.reduceat(sizes, nodes.firsts, axis=-1) > most).any():
         return is_suspect
     is_remote = sizes > _REMOTE * nodes.weights * whole.take(nodes.owners, axis=-1)

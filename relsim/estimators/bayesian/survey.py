@@ -31,6 +31,8 @@ LOW_PLATEAU = 15.0
 # A ridge is looked for in these steps of x. On it the log-likelihood changes by less than the
 # third in a step, and another axis moves by more than the fourth for each unit.
 _RIDGE_STEPS, _RIDGE_STEP, _SAME_LIKELIHOOD, _LEAST_TILT = 8, 3.0, 0.005, 0.05
+# A ridge is straight: from one step to the next, its slope changes by less than this share.
+_MOST_BEND = 0.05
 
 
 class Modes(NamedTuple):
@@ -97,7 +99,8 @@ def conditional_modes(
 def find_ridges(density: Density, modes: Modes) -> Iterator[Ridge]:
     """Walk out along each axis that has a vague prior, until the likelihood falls or levels off.
 
-    Where only that axis moves there is a plateau, which needs no help.
+    Where only that axis moves there is a plateau, which needs no help. A path that bends
+    cannot be carried on in a straight line, so it is no ridge either.
     """
     size, _, batch = modes.x.shape
     for axis, (side, way) in itertools.product(range(size), enumerate((-1.0, 1.0))):
@@ -110,30 +113,22 @@ def find_ridges(density: Density, modes: Modes) -> Iterator[Ridge]:
                 break
             guesses = [x + way * _RIDGE_STEP * each for each in (slope, along)]
             found = conditional_modes(density, guesses, going, axis, rough=False)
-            slope, x = (found.x - x) / (way * _RIDGE_STEP), found.x
+            earlier, slope, x = slope, (found.x - x) / (way * _RIDGE_STEP), found.x
+            tilt, bend = np.abs([slope * ~along, slope - earlier]).max(axis=1)
             fit = density.likelihood(x, going)[0]
             is_level = np.abs(fit - before) < _SAME_LIKELIHOOD
-            is_ridge = is_level & (np.abs(slope * ~along).max(axis=0) > _LEAST_TILT)
-            if is_ridge.any():
-                is_ridge &= ~_is_plateau(density, x, way * _RIDGE_STEP * along, going, fit)
+            is_bending = (tilt > _LEAST_TILT) & (bend > _MOST_BEND * tilt)
+            is_ridge = is_level & (tilt > _LEAST_TILT) & ~is_bending
             start[going[is_ridge]], direction[:, going[is_ridge]] = (
                 x[axis, is_ridge],
                 slope[:, is_ridge],
             )
-            goes_on = ~is_level & (modes.heights[0, going] + found.value < 2 * LOW_PLATEAU)
+            goes_on = (~is_level | is_bending) & (
+                modes.heights[0, going] + found.value < 2 * LOW_PLATEAU
+            )
             going, x, slope, before = going[goes_on], x[:, goes_on], slope[:, goes_on], fit[goes_on]
         if np.isfinite(start).any():
             yield Ridge(axis, way, start, direction)
-
-
-def _is_plateau(density: Density, x: Array, step: Array, members: Array, fit: Array) -> Array:
-    """Whether the likelihood, which is `fit` at x, also levels off with the other axes held.
-
-    They drift then only because their priors pull them, and there is no ridge to follow.
-    """
-    near, far = (density.likelihood(x + k * step, members)[0] for k in (1, 2))
-    first, second = np.abs(near - fit), np.abs(far - near)
-    return (first < _LEVEL) & (second < np.maximum(first / 4, _SAME_LIKELIHOOD))
 
 
 @dataclass(frozen=True)
