@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -61,3 +61,10 @@ class Block:
             return self
         attached = {name: pick(values, index) for name, values in self.attached.items()}
         return Block(tuple(samples.members(index) for samples in self), attached)
+
+    @staticmethod
+    def joined(blocks: Sequence[Block]) -> Block:
+        """The replications of blocks from one plan, in turn."""
+        if len(blocks) == 1:
+            return blocks[0]
+        return Block(tuple(map(Samples.joined, zip(*blocks, strict=True))))

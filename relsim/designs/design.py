@@ -58,6 +58,12 @@ class Design(Spec):
         """
         return self.draw(source, rng, members.size)
 
+    def merged_resample(
+        self, source: Source, rng: np.random.Generator, observed: Samples, members: Array
+    ) -> Samples:
+        """The samples of `resample`, with tied units counted in one row."""
+        return self.resample(source, rng, observed, members).merged()
+
     @property
     def rows(self) -> int:
         """The rows of a drawn sample, which is also the most failures it can have."""

@@ -70,3 +70,10 @@ class Plan:
         """A bootstrap replication for each of `members`, which are columns of `observed`."""
         each = zip(self, sources, observed, strict=True)
         return Block(tuple(d.resample(source, rng, seen, members) for d, source, seen in each))
+
+    def merged_resample(
+        self, sources: Iterable[Source], rng: np.random.Generator, observed: Block, members: Array
+    ) -> Block:
+        """The same replications, with tied units counted in one row."""
+        each = zip(self, sources, observed, strict=True)
+        return Block(tuple(d.merged_resample(own, rng, seen, members) for d, own, seen in each))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _ARRAYS = (
     "log_entries",
     "ceilings",
 )
+_COUNTS = ("failed", "survivors", "within")
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,57 @@ class Samples:
             for part in (ordered.events, ordered.units, ordered.units * ordered.log_times)
         )
         return Samples(times / units, failed, None if self.survivors is None else units - failed)
+
+    def merged(self) -> Samples:
+        """The same samples with one row for each run of tied rows, and none for rows of no units.
+
+        A column with fewer rows than the others starts with empty ones, as in `padded`.
+        """
+        if self.failed is None or self.ranks is not None or self.ceilings is not None:
+            return self
+        shape = self.log_times.shape
+        column, row = np.broadcast_to(self.units > 0, shape).T.nonzero()
+        listed = self.map(lambda part: np.broadcast_to(part, shape)[row, column])
+        is_new = np.diff(column, prepend=-1) > 0
+        for key in (listed.log_times, listed.log_starts, listed.log_entries):
+            if key is not None:
+                is_new[1:] |= key[1:] != key[:-1]
+        firsts = np.flatnonzero(is_new)
+        lengths = np.bincount(column[firsts], minlength=self.count)
+        if lengths.max() == self.rows:
+            return self
+        # Each row's place among the runs of its column. It is negative in the padding.
+        places = np.arange(lengths.max())[:, None] - (lengths.max() - lengths)
+        runs = np.maximum(places, 0) + (np.cumsum(lengths) - lengths)
+        counts = {
+            name: np.add.reduceat(part, firsts)[runs] * (places >= 0)
+            for name in _COUNTS
+            if (part := getattr(listed, name)) is not None
+        }
+        return replace(listed.map(lambda part: part[firsts][runs]), **counts)
+
+    def padded(self, rows: int) -> Samples:
+        """With empty rows at the first time in front, to make `rows`. It must have counts."""
+        source = np.arange(self.rows - rows, self.rows)
+        longer = self.select_rows(np.maximum(source, 0))
+        counts = {
+            name: part * (source >= 0)[:, None]
+            for name in _COUNTS
+            if (part := getattr(longer, name)) is not None
+        }
+        return replace(longer, **counts)
+
+    @staticmethod
+    def joined(batches: Sequence[Samples]) -> Samples:
+        """Batches from one design, as one."""
+        rows = max(each.rows for each in batches)
+        alike = [each if each.rows == rows else each.padded(rows) for each in batches]
+        arrays: dict[str, Any] = {
+            name: np.hstack([np.broadcast_to(getattr(s, name), s.log_times.shape) for s in alike])
+            for name in _ARRAYS
+            if getattr(alike[0], name) is not None
+        }
+        return replace(alike[0], ends_together=all(s.ends_together for s in alike), **arrays)
 
     def map(self, change: Callable[[Array], Array]) -> Samples:
         parts = {name: getattr(self, name) for name in _ARRAYS}

@@ -93,7 +93,8 @@ class Inference:
         if not count or not self.fitted:
             return without
         key = ("analysis", self.estimator.key)
-        analysis = problem.shared(key, lambda: Analysis(problem, self.estimator, count))
+        merges = self.estimator.takes_counts and problem.plan.is_censored
+        analysis = problem.shared(key, lambda: Analysis(problem, self.estimator, count, merges))
         usable = self.usable_resamples = int(analysis.resamples.usable[0])
         if usable < MIN_USABLE:
             self.warn(Shortfall.TOO_FEW_USABLE(usable=usable, count=count))

@@ -7,7 +7,7 @@ import numpy as np
 
 from relsim.base.notes import Code, Note
 from relsim.designs.censored import Progressive, TypeOne, TypeTwo
-from relsim.designs.conditional import censor, censored_like, censoring_times, in_order
+from relsim.designs.conditional import censor, censored_like, censoring_times, in_order, merged_like
 from relsim.designs.design import Design, Scheme
 from relsim.designs.plan import Plan
 from relsim.designs.ranked import RankedSets
@@ -134,6 +134,13 @@ class Suspended(Recorded):
             entries = np.repeat(rows.log_entries, rows.units[:, 0].astype(int), axis=0)
         lives = source.log_lifetimes(rng.standard_exponential((self.size, count)), entries)
         return censored_like(rows, lives, rng, entries)
+
+    def merged_resample(
+        self, source: Source, rng: np.random.Generator, observed: Samples, members: Array
+    ) -> Samples:
+        if self.scheme is not Scheme.TIME_CENSORED:
+            return super().merged_resample(source, rng, observed, members)
+        return merged_like(self.data.samples, source, rng, members.size)
 
 
 class Entered(Suspended):

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from relsim.designs.block import Block
 from relsim.distributions.distribution import Source
 from relsim.distributions.model import Model
 from relsim.estimators.estimates import Estimates
@@ -37,6 +39,8 @@ class Analysis:
     estimator: Estimator
     #: How many resamples each sample may have.
     resample_count: int = 0
+    #: Whether tied units of a resample share a row. The estimator must take counts.
+    merges_ties: bool = False
 
     @property
     def model(self) -> Model:
@@ -129,20 +133,26 @@ class Resamples:
         if self._kept:
             yield from self._kept
             return
-        outer, total = self._outer.problem, len(self._members) * self.each
-        kept = []
-        for part in chunks(total, outer.plan.rows):
+        kept, values = [], 0
+        draws = self._drawn()
+        for run in _runs(draws) if self._outer.merges_ties else ([draw] for draw in draws):
+            blocks, members, entropies = zip(*run, strict=True)
+            block = Block.joined(blocks)
+            inner = self._outer.problem.with_block(block, entropies[0])
+            part = replace(self._outer, problem=inner, resample_count=0), np.concatenate(members)
+            values += block.rows * block.count
+            kept = [*kept, part] if values <= _KEPT_VALUES else []
+            yield part
+        self._kept = kept
+
+    def _drawn(self) -> Iterator[_Draw]:
+        outer = self._outer.problem
+        resample = outer.plan.merged_resample if self._outer.merges_ties else outer.plan.resample
+        for part in chunks(len(self._members) * self.each, outer.plan.rows):
             members = self._members[np.arange(part.start, part.stop) // self.each]
             entropy = (*outer.own_entropy, part.start)
-            sources, rng = self._sources(members), stream(*entropy)
-            inner = outer.with_block(
-                outer.plan.resample(sources, rng, outer.block, members), entropy
-            )
-            refits = replace(self._outer, problem=inner, resample_count=0)
-            if total * outer.plan.rows <= _KEPT_VALUES:
-                kept.append((refits, members))
-            yield refits, members
-        self._kept = kept
+            block = resample(self._sources(members), stream(*entropy), outer.block, members)
+            yield _Draw(block, members, entropy)
 
     def _sources(self, members: Array) -> Iterable[Source]:
         model, estimates = self._outer.model, self._outer.estimates
@@ -153,6 +163,26 @@ class Resamples:
                 return model.with_values(values)
         own = estimates.members(members)
         return [_Fits(model, own, sample) for sample in range(len(model.parts))]
+
+
+class _Draw(NamedTuple):
+    """Resamples from one random stream."""
+
+    block: Block
+    members: Array
+    entropy: tuple[int, ...]
+
+
+def _runs(draws: Iterable[_Draw]) -> Iterator[list[_Draw]]:
+    """Successive draws that fit into `WORKING_SIZE` values together, as merged ones may."""
+    run: list[_Draw] = []
+    for draw in draws:
+        blocks = [each.block for each in (*run, draw)]
+        if run and max(b.rows for b in blocks) * sum(b.count for b in blocks) > WORKING_SIZE:
+            yield run
+            run = []
+        run.append(draw)
+    yield run
 
 
 @dataclass(frozen=True)
