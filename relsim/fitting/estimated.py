@@ -17,7 +17,7 @@ from relsim.fitting.findings import findings
 from relsim.fitting.goodness import Untested, goodness_of_fit, untested
 from relsim.fitting.inference import Inference
 from relsim.fitting.posterior_findings import posterior_findings
-from relsim.fitting.quantities import quantities_of, reliability_alone
+from relsim.fitting.quantities import quantities_with, reliability_alone
 from relsim.fitting.reasons import Refusal, verbatim
 from relsim.fitting.records import Criteria, Fit, FitStatus, Parameter
 from relsim.fitting.sense import checked
@@ -26,7 +26,7 @@ from relsim.numerics.arrays import Array
 from relsim.search.optimum import Fate
 from relsim.targets.lives import Quantile
 from relsim.targets.parameters import OfParameter
-from relsim.targets.target import NOWHERE
+from relsim.targets.target import NOWHERE, Quantity
 
 
 class Flaw(Code):
@@ -56,8 +56,10 @@ def completed(blank: Fit, inference: Inference) -> Fit:
             fit.fitted_edge = _has_fitted_edge(inference)
         else:
             _warn_of_no_estimate(inference, estimates.values[:, 0])
-        fit.parameters |= _parameters(inference)
-        fit.quantities = quantities_of(inference)
+        own = [OfParameter(parameter=model.free[i]) for i in model.rows[inference.sample]]
+        free = [parameter.at(NOWHERE) for parameter in own]
+        fit.quantities, tables = quantities_with(inference, free)
+        fit.parameters |= _parameters(inference, free, tables)
         fit.gof, fit.gof_p = goodness_of_fit(inference)
         _warn_of_method(inference)
         if isinstance(inference.estimator, Bayes) and not inference.estimator.approximation:
@@ -93,14 +95,14 @@ def _has_fitted_edge(inference: Inference) -> bool:
     return bool((found.fates == Fate.AT_DATA).any() or inference.problem.model.has_usual_edge)
 
 
-def _parameters(inference: Inference) -> dict[str, Parameter]:
+def _parameters(
+    inference: Inference, free: list[Quantity], tables: list[Array]
+) -> dict[str, Parameter]:
     """The free parameters of this sample's distribution."""
     model, data, kind = inference.problem.model, inference.setting.data, inference.kind
     own, rows = model.marginals[inference.sample], model.rows[inference.sample]
     parameters = {}
-    for i, parameter in zip(rows, own.free, strict=True):
-        quantity = OfParameter(parameter=model.free[i]).at(NOWHERE)
-        (row,) = inference.table(quantity, kind)
+    for i, parameter, quantity, (row,) in zip(rows, own.free, free, tables, strict=True):
         if not row[3]:  # of a parameter that the data do not determine, too
             row[0] = inference.estimates.valid_values[i, 0]
         for time in (data.right.min(), data.left.max()) if i in model.moving_ends else ():

@@ -1,5 +1,6 @@
 """Estimates and bounds of any quantity, from one problem solved by one method."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -18,9 +19,13 @@ from relsim.fitting.request import Setting
 from relsim.fitting.resamples import affordable
 from relsim.intervals.analysis import MIN_USABLE, Analysis
 from relsim.intervals.kind import Kind
+from relsim.intervals.likelihood import Likelihood, likelihood_bounds
 from relsim.numerics.arrays import Array
 from relsim.targets.curves import RELIABILITY
 from relsim.targets.target import LifeTarget, Quantity
+
+#: A quantity, and the kind of bounds that it is to have.
+Asked = tuple[Quantity, Kind | None]
 
 # The bootstrap is called rough if a smaller share of the resamples have an estimate.
 _MOSTLY_USABLE = 0.95
@@ -134,8 +139,26 @@ class Inference:
         They are the estimate, its bounds, and 1 where the estimate is a posterior median in place
         of an expectation that does not exist.
         """
-        quantity, estimator = self.of_life(quantity), self.estimator
-        estimate = self.analysis.estimate(quantity)
+        return self.tables([(quantity, kind)])[0]
+
+    def tables(self, asked: Sequence[Asked]) -> list[Array]:
+        """The `table` of each. All that have likelihood-ratio bounds are profiled in one batch."""
+        asked = [(self.of_life(quantity), kind) for quantity, kind in asked]
+        confidence = self.setting.request.confidence
+        together = [(kind, quantity) for quantity, kind in asked if isinstance(kind, Likelihood)]
+        profiled = iter(likelihood_bounds(self.analysis, together, confidence) if together else ())
+        return [
+            self._table(
+                quantity,
+                confidence.wanted(next(profiled)[..., 0].T)
+                if isinstance(kind, Likelihood)
+                else self.bounds(quantity, kind),
+            )
+            for quantity, kind in asked
+        ]
+
+    def _table(self, quantity: Quantity, bounds: Array) -> Array:
+        estimator, estimate = self.estimator, self.analysis.estimate(quantity)
         is_median = np.zeros(estimate.shape, dtype=bool)
         if (
             isinstance(estimator, Bayes)
@@ -147,4 +170,4 @@ class Inference:
             )
             is_median = np.isnan(estimate) & ~np.isnan(median)
             estimate = np.where(is_median, median, estimate)
-        return np.hstack([estimate, self.bounds(quantity, kind), is_median])
+        return np.hstack([estimate, bounds, is_median])

@@ -22,7 +22,7 @@ from relsim.fitting.records import (
 from relsim.numerics.arrays import Array
 from relsim.targets.curves import RELIABILITY, Hazard
 from relsim.targets.lives import Mean, Quantile
-from relsim.targets.target import NOWHERE
+from relsim.targets.target import NOWHERE, Quantity
 
 
 def at_times(times: Sequence[float], table: Array) -> list[AtTime]:
@@ -35,27 +35,35 @@ def b_lives(shares: Sequence[float], table: Array) -> list[BLife]:
 
 def quantities_of(inference: Inference) -> Quantities:
     """By a method that estimates parameters."""
-    times, shares = inference.setting.times, inference.setting.request.quantiles
-    log_times, kind = np.log(times)[:, None], inference.kind
-    return Quantities(
-        intervals=IntervalKind.of(kind),
-        reliability=at_times(times, inference.table(RELIABILITY.at(log_times), kind)),
-        hazard=at_times(times, inference.table(Hazard().at(log_times), kind)),
-        quantiles=b_lives(shares, inference.table(Quantile(p=shares).at(NOWHERE), kind)),
-        mean=_mean_life(inference),
-        curve=_curve(inference),
+    return quantities_with(inference, [])[0]
+
+
+def quantities_with(
+    inference: Inference, others: Sequence[Quantity]
+) -> tuple[Quantities, list[Array]]:
+    """The same, and the tables of other quantities, whose bounds are found in the same batch."""
+    setting, kind = inference.setting, inference.kind
+    times, shares = setting.times, setting.request.quantiles
+    log_times, band = np.log(times)[:, None], kind and band_kind(inference.analysis, kind)
+    listed = [RELIABILITY.at(log_times), Hazard().at(log_times), Quantile(p=shares).at(NOWHERE)]
+    asked = [(quantity, kind) for quantity in (*others, *listed, Mean().at(NOWHERE))]
+    *tables, reliability, hazard, lives, (mean,), on_grid = inference.tables(
+        [*asked, (RELIABILITY.at(setting.grid), band)]
     )
+    quantities = Quantities(
+        intervals=IntervalKind.of(kind),
+        reliability=at_times(times, reliability),
+        hazard=at_times(times, hazard),
+        quantiles=b_lives(shares, lives),
+        mean=MeanLife(infinite=True) if np.isposinf(mean[0]) else MeanLife.of(mean),
+        curve=_curve(inference, on_grid, IntervalKind.of(band)),
+    )
+    return quantities, tables
 
 
-def _mean_life(inference: Inference) -> MeanLife:
-    (row,) = inference.table(Mean().at(NOWHERE), inference.kind)
-    return MeanLife(infinite=True) if np.isposinf(row[0]) else MeanLife.of(row)
-
-
-def _curve(inference: Inference) -> Curve:
+def _curve(inference: Inference, table: Array, band: IntervalKind | None) -> Curve:
     grid = inference.setting.grid
-    band = inference.kind and band_kind(inference.analysis, inference.kind)
-    curve = Curve.of(grid, inference.table(RELIABILITY.at(grid), band), IntervalKind.of(band))
+    curve = Curve.of(grid, table, band)
     if inference.fitted:
         fitted = inference.fitted.at(grid)
         curve.density = _six_digits(np.exp(fitted.log_density))

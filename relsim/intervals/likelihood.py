@@ -1,5 +1,7 @@
 """Intervals from the profile likelihood."""
 
+from collections.abc import Sequence
+from itertools import compress
 from typing import ClassVar
 
 import numpy as np
@@ -29,21 +31,7 @@ class Likelihood(Kind):
         return needs_regular_mle(model, estimator)
 
     def bounds(self, analysis: Analysis, quantity: Quantity, confidence: Confidence) -> Array:
-        roots = np.maximum(
-            self.roots(analysis, quantity, confidence.z), min(_LEAST_ROOT, confidence.z)
-        )
-        lower, upper = analysis.profile.extremes(quantity, roots)
-        # An estimate on an edge is in the region too, though no search starts from it.
-        centre = analysis.linked(quantity)
-        centre = np.where(np.isnan(centre), lower, centre)
-        ends = quantity.ends(np.array([np.minimum(lower, centre), np.maximum(upper, centre)]))
-        # Outside a fitted support the curves are flat, which gives the search nothing to follow.
-        is_outside = quantity.target.is_timed and bool(analysis.model.moving_ends)
-        return np.where(is_outside & np.isinf(centre), np.nan, ends)
-
-    def roots(self, analysis: Analysis, quantity: Quantity, z: float) -> Array:
-        """The root deviance at the lower and upper linked bounds."""
-        return np.full((2, 1, 1), z)
+        return likelihood_bounds(analysis, [(self, quantity)], confidence)[0]
 
 
 class Calibrated(Likelihood):
@@ -56,21 +44,54 @@ class Calibrated(Likelihood):
     def why_not(self, model: Model, plan: Plan, estimator: Estimator) -> Note | None:
         return None if estimator == MLE else Unsuited.METHOD(method=MLE.method)
 
-    def roots(self, analysis: Analysis, quantity: Quantity, z: float) -> Array:
-        centre, values = analysis.linked(quantity), analysis.estimates.inner_values
 
-        def signed_roots(refits: Analysis, members: Array) -> Array:
-            own, truth = quantity.members(members), centre[:, members]
-            roots = refits.profile.roots(own, truth, values[:, members])
-            return np.sign(refits.linked(own) - truth) * roots
+def likelihood_bounds(
+    analysis: Analysis, asked: Sequence[tuple[Likelihood, Quantity]], confidence: Confidence
+) -> list[Array]:
+    """The `bounds` of each quantity by its own kind, found in one batch."""
+    z, quantities = confidence.z, [quantity for _, quantity in asked]
+    sizes = [len(quantity) for quantity in quantities]
+    centres = [analysis.linked(quantity) for quantity in quantities]
+    roots = np.full((2, sum(sizes), analysis.count), z)
+    if any(chosen := [isinstance(kind, Calibrated) for kind, _ in asked]):
+        roots[:, np.repeat(chosen, sizes)] = _calibrated_roots(
+            analysis, list(compress(quantities, chosen)), np.vstack([*compress(centres, chosen)]), z
+        )
+    extremes = analysis.profile.extremes(quantities, np.maximum(roots, min(_LEAST_ROOT, z)))
+    each = zip(quantities, centres, np.split(extremes, np.cumsum(sizes)[:-1], axis=1), strict=True)
+    return [_ends(analysis.model, quantity, centre, *own) for quantity, centre, own in each]
 
-        mean, spread = moments(analysis.few_resamples.map(signed_roots))
-        # An estimate that has no finite value cannot be resampled about.
-        roots = np.where(np.isnan(spread), z, [z * spread + mean, z * spread - mean])
-        # Resamples without a failure, or on an edge, are missing from one tail of the signed
-        # root. What is left of it is no ground for a bound tighter than the plain one.
-        odd = analysis.few_resamples.map(lambda refits, _: ~refits.is_regular[None])[0]
-        is_lopsided = analysis.is_regular & (odd.mean(axis=1) > _NOTABLE_LOSS)
-        # Nor are the few resamples that three unknowns can afford.
-        is_lopsided |= analysis.is_regular & (len(analysis.model.free) > 2)
-        return np.where(is_lopsided, np.maximum(roots, z), roots)
+
+def _ends(model: Model, quantity: Quantity, centre: Array, lower: Array, upper: Array) -> Array:
+    # An estimate on an edge is in the region too, though no search starts from it.
+    centre = np.where(np.isnan(centre), lower, centre)
+    ends = quantity.ends(np.array([np.minimum(lower, centre), np.maximum(upper, centre)]))
+    # Outside a fitted support the curves are flat, which gives the search nothing to follow.
+    is_outside = quantity.target.is_timed and bool(model.moving_ends)
+    return np.where(is_outside & np.isinf(centre), np.nan, ends)
+
+
+def _calibrated_roots(
+    analysis: Analysis, quantities: Sequence[Quantity], centre: Array, z: float
+) -> Array:
+    """The root deviance at the lower and upper linked bounds, z·s ± m, as (2, rows, batch).
+
+    m and s are the mean and standard deviation of the resamples' signed roots at `centre`.
+    """
+    values = analysis.estimates.inner_values
+
+    def signed_roots(refits: Analysis, members: Array) -> Array:
+        own, truth = [each.members(members) for each in quantities], centre[:, members]
+        roots = refits.profile.roots(own, truth, values[:, members])
+        return np.sign(np.vstack([refits.linked(each) for each in own]) - truth) * roots
+
+    mean, spread = moments(analysis.few_resamples.map(signed_roots))
+    # An estimate that has no finite value cannot be resampled about.
+    roots = np.where(np.isnan(spread), z, [z * spread + mean, z * spread - mean])
+    # Resamples without a failure, or on an edge, are missing from one tail of the signed
+    # root. What is left of it is no ground for a bound tighter than the plain one.
+    odd = analysis.few_resamples.map(lambda refits, _: ~refits.is_regular[None])[0]
+    is_lopsided = analysis.is_regular & (odd.mean(axis=1) > _NOTABLE_LOSS)
+    # Nor are the few resamples that three unknowns can afford.
+    is_lopsided |= analysis.is_regular & (len(analysis.model.free) > 2)
+    return np.where(is_lopsided, np.maximum(roots, z), roots)

@@ -1,12 +1,14 @@
-"""The profile likelihood of any quantity, for every row and sample at once.
+"""The profile likelihood of any quantities, for all their rows and samples in one batch.
 
 With L the negative log-likelihood, the root deviance is r = √(2(L − L̂)). Both questions about it
-are put as free minimisations with a spring, so no constraint has to be solved for any family or
-target. The spring gives a little, and by how much it gives also says how to correct for that.
+are put as free minimisations with a quadratic penalty, so no constraint has to be solved for any
+family or target. The constraint is then missed a little, and the penalty's slope there estimates
+the Lagrange multiplier, which corrects for that.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -14,10 +16,9 @@ from relsim.designs.block import Block
 from relsim.distributions.model import Model
 from relsim.estimators.estimates import Estimates
 from relsim.estimators.likelihood import MLE
-from relsim.numerics.arrays import EVERY, Array, Index, Value
+from relsim.numerics.arrays import EVERY, Array, Index, Value, pick
 from relsim.numerics.jet import Jet, plain, total, variables, where
 from relsim.numerics.optimize import Ending, lowest, minimize
-from relsim.numerics.steps import Objective
 from relsim.search.chart import Chart
 from relsim.search.criterion import BOTH_SIDES, Loss
 from relsim.search.starts import starts_for
@@ -37,15 +38,19 @@ _SHARES_OF_STEP = (1.0, 0.5, 0.2, 0.05)
 _CONSTANT = 1e-11
 # A bound needs no more digits than this along a ridge.
 _NEGLIGIBLE = 1e-5
+# A resample's r only adds to a mean and a spread whose Monte Carlo error is 0.05 or more. These
+# bound the gain in L that is worth a step, and the steps, of one that creeps along a ridge.
+_NEGLIGIBLE_IN_RESAMPLE, _STEPS_IN_RESAMPLE = 1e-4, 40
 
 
 @dataclass(frozen=True)
 class _Columns:
-    """A column for each row of a quantity and each sample."""
+    """A column for each row of each quantity and each sample."""
 
     members: Array
-    quantity: Objective  # on its unbounded scale
-    deviance: Objective  # 2(L − L̂)
+    #: f(z, index): the quantity on its unbounded scale, and the deviance 2(L − L̂).
+    at: Callable[[Sequence[Value], Index], tuple[Value, Value]]
+    is_unit_free: Array
     home: Array
     centre: Array
     error: Array
@@ -79,19 +84,24 @@ class Profile:
             home = np.where(on_edge, inside, home)
         self._inside = _Region(chart, loss, least, home)
 
-    def extremes(self, quantity: Quantity, roots: Array) -> Array:
-        """The least and greatest linked values whose r is within `roots`, (2, rows, batch)."""
-        lower, upper = self._inside.extremes(quantity, roots)
+    def extremes(self, quantities: Sequence[Quantity], roots: Array) -> Array:
+        """The least and greatest linked values whose r is within `roots`.
+
+        Both are (2, rows, batch), with the rows of one quantity after those of another.
+        """
+        lower, upper = self._inside.extremes(quantities, roots)
         for region in self._along_edges:
             is_own = region.chart.model is self._inside.chart.model
-            if np.isfinite(region.home).any() and (is_own or not quantity.target.of_parameters):
-                other = region.extremes(quantity, roots)
-                lower, upper = np.fmin(lower, other[0]), np.fmax(upper, other[1])
+            is_wanted = [is_own or not each.target.of_parameters for each in quantities]
+            if np.isfinite(region.home).any() and any(is_wanted):
+                rows = np.repeat(is_wanted, [len(each) for each in quantities])
+                least, most = region.extremes(list(compress(quantities, is_wanted)), roots[:, rows])
+                lower[rows], upper[rows] = np.fmin(lower[rows], least), np.fmax(upper[rows], most)
         return np.array([lower, upper])
 
-    def roots(self, quantity: Quantity, values: Array, holding: Array) -> Array:
+    def roots(self, quantities: Sequence[Quantity], values: Array, holding: Array) -> Array:
         """r at the linked `values`, (rows, batch). `holding` has parameters that give them."""
-        return self._inside.roots(quantity, values, holding)
+        return self._inside.roots(quantities, values, holding)
 
 
 class _Region:
@@ -109,44 +119,51 @@ class _Region:
     def _objective(self, z: Sequence[Value], index: Index) -> Value:
         return self._loss(self.chart.populations(z, index), index)
 
-    def _columns(self, quantity: Quantity, copies: int = 1) -> _Columns:
-        members = np.tile(np.arange(self._count), len(quantity) * copies)
-        points = np.tile(
-            np.broadcast_to(quantity.points, (len(quantity), self._count)).ravel(), copies
-        )
+    def _columns(self, quantities: Sequence[Quantity], copies: int = 1) -> _Columns:
+        count, model = self._count, self.chart.model
+        sizes = [len(each) * count for each in quantities]
+        owners = np.tile(np.repeat(np.arange(len(quantities)), sizes), copies)
+        members = np.arange(len(owners)) % count
+        points = [np.broadcast_to(each.points, (len(each), count)).ravel() for each in quantities]
+        places = np.tile(np.concatenate(points), copies)
 
-        def linked(z: Sequence[Value], index: Index) -> Value:
-            fitted = self.chart.populations(z, members[index])
-            value = total(replace(quantity, points=points[None, index]).linked(fitted))
-            return value if isinstance(value, Jet) else value + 0 * z[0]
+        def linked(values: list[Value], index: Index) -> Value:
+            parts, owner, place = [], owners[index], places[index]
+            for number in np.bincount(owner).nonzero()[0]:
+                own = (owner == number).nonzero()[0]
+                fitted = model.with_values([_taken(value, own) for value in values])
+                quantity = replace(quantities[number], points=place[None, own])
+                parts.append((own, total(quantity.linked(fitted))))
+            return _gathered(parts, len(owner), isinstance(values[0], Jet))
 
-        def deviance(z: Sequence[Value], index: Index) -> Value:
-            return 2 * (self._objective(z, members[index]) - self._least[members[index]])
+        def at(z: Sequence[Value], index: Index) -> tuple[Value, Value]:
+            values = self.chart.values(z, own := members[index])
+            loss = self._loss(model.with_values(values), own)
+            return linked(values, index), 2 * (loss - self._least[own])
 
         home = self.home[:, members]
-        at_home = linked(variables(home), EVERY)
+        at_home = linked(self.chart.values(variables(home), members), EVERY)
         gradient = at_home.gradient(len(home))
         along = np.einsum("ijb,jb->ib", self._covariance[..., members], gradient)
         error = np.sqrt((along * gradient).sum(axis=0))
-        if quantity.target.has_unit_free_link:
-            error[error < _CONSTANT] = 0
-        return _Columns(members, linked, deviance, home, at_home.value, error, along / error)
+        is_unit_free = np.array([each.target.has_unit_free_link for each in quantities])[owners]
+        error[is_unit_free & (error < _CONSTANT)] = 0
+        return _Columns(members, at, is_unit_free, home, at_home.value, error, along / error)
 
-    def extremes(self, quantity: Quantity, roots: Array) -> Array:
-        shape = (2, len(quantity), self._count)
-        columns, roots = self._columns(quantity, 2), np.broadcast_to(roots, shape).ravel()
+    def extremes(self, quantities: Sequence[Quantity], roots: Array) -> Array:
+        shape, columns, roots = roots.shape, self._columns(quantities, 2), roots.ravel()
         step = columns.error * np.repeat([-1.0, 1.0], roots.size // 2)
         far = np.maximum(_FAR / columns.error, _FAR)
-        if not quantity.target.has_unit_free_link:
-            far = np.full(roots.size, _FAR_WITH_UNITS)
+        far = np.where(columns.is_unit_free, far, _FAR_WITH_UNITS)
 
         def parts(z: Sequence[Value], index: Index) -> tuple[Value, Value]:
             """How many standard errors out the quantity is, and how far r is past its goal."""
-            out = (columns.quantity(z, index) - columns.centre[index]) * (1 / step[index])
-            return out, _root(columns.deviance(z, index)) - roots[index]
+            value, deviance = columns.at(z, index)
+            out = (value - columns.centre[index]) * (1 / step[index])
+            return out, _root(deviance) - roots[index]
 
         def pulled(z: Sequence[Value], index: Index) -> Value:
-            # The pull fades, so that it cannot outrun the spring, and ends where `far` begins.
+            # The pull fades, so that it cannot outrun the penalty, and ends where `far` begins.
             out, excess = parts(z, index)
             reward = np.arcsinh(out) - 0.5 * (out * (1 / far[index])) ** 2
             return _STIFFNESS / 2 * excess**2 - reward
@@ -165,24 +182,51 @@ class _Region:
             shape
         )
 
-    def roots(self, quantity: Quantity, values: Array, holding: Array) -> Array:
-        columns, goal = self._columns(quantity), values.ravel()
+    def roots(self, quantities: Sequence[Quantity], values: Array, holding: Array) -> Array:
+        columns, goal = self._columns(quantities), values.ravel()
 
-        def stretch(z: Sequence[Value], index: Index) -> Value:
-            return (columns.quantity(z, index) - goal[index]) * (1 / columns.error[index])
+        def parts(z: Sequence[Value], index: Index) -> tuple[Value, Value]:
+            """The deviance, and the penalty on the quantity's distance from its goal."""
+            value, deviance = columns.at(z, index)
+            return deviance, _STIFFNESS * ((value - goal[index]) * (1 / columns.error[index])) ** 2
 
-        def sprung(z: Sequence[Value], index: Index) -> Value:
-            return 0.5 * (columns.deviance(z, index) + _STIFFNESS * stretch(z, index) ** 2)
+        def penalised(z: Sequence[Value], index: Index) -> Value:
+            deviance, penalty = parts(z, index)
+            return 0.5 * (deviance + penalty)
 
         there = self.chart.point(holding[:, columns.members], columns.members)
         starts = columns.starts((goal - columns.centre) / columns.error)[:2]
         found = minimize(
-            sprung, lowest(sprung, [there, *starts]), rough=True, negligible=_NEGLIGIBLE
+            penalised,
+            lowest(penalised, [there, *starts]),
+            rough=True,
+            negligible=_NEGLIGIBLE_IN_RESAMPLE,
+            iterations=_STEPS_IN_RESAMPLE,
         )
-        root = _root(columns.deviance(list(found.x), EVERY))
-        # The spring's force is the slope of r²/2, which carries r the rest of the way.
-        rest = _STIFFNESS * stretch(list(found.x), EVERY) ** 2 / np.maximum(root, 0.01)
+        deviance, penalty = parts(list(found.x), EVERY)
+        root = _root(deviance)
+        # The penalty's slope is that of r²/2, which carries r the rest of the way.
+        rest = penalty / np.maximum(root, 0.01)
         return (root + np.minimum(rest, root)).reshape(values.shape)
+
+
+def _taken(value: Value, columns: Array) -> Value:
+    if isinstance(value, Jet):
+        return value.map(lambda part: pick(part, columns))
+    return pick(value, columns)
+
+
+def _gathered(parts: list[tuple[Array, Value]], count: int, is_jet: bool) -> Value:
+    """One array or jet of `count` columns, from each part's columns and their values."""
+    whole = Jet(np.empty(count), {}, {})
+    for columns, part in parts:
+        whole.value[columns] = plain(part)
+        if isinstance(part, Jet):
+            for i, derivative in part.first.items():
+                whole.first.setdefault(i, np.zeros(count))[columns] = derivative
+            for ij, derivative in part.second.items():
+                whole.second.setdefault(ij, np.zeros(count))[columns] = derivative
+    return whole if is_jet else whole.value
 
 
 def _root(deviance: Value) -> Value:
