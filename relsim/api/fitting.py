@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from relsim.base.errors import InputError, KeyedError, under
+from relsim.base.steps import announce
 from relsim.estimators.registry import parse_estimators
 from relsim.files.life.lifetimes import read_lifetimes
 from relsim.files.life.options import ColumnOptions
@@ -85,6 +86,7 @@ def fit(
                 _protect(data, Path(out))
             results = to_results(compare(lifetimes, families, methods, request))
             if out is not None:
+                announce("writing the results")
                 _write(Path(out), results)
     except KeyedError as error:
         raise InputError(f"--{error}".replace("--set_size", "--set-size")) from None

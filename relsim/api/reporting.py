@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from relsim.base.steps import in_steps
+from relsim.base.steps import announce, in_steps
 from relsim.files.results.folder import claim
 from relsim.files.results.ownership import figures_in, require_ours, store
 from relsim.files.results.saved import damaged, read_results, tables_of
@@ -33,6 +33,7 @@ def report(source: Path) -> list[Path]:
     results = read_results(source)
     folder = source if source.is_dir() else source.parent
     with claim(folder):
+        announce("tables")
         with _blaming(source):
             shown, page, paper = _documents(results)
         makers: dict[str, Callable[[], bytes]] = {
@@ -42,6 +43,7 @@ def report(source: Path) -> list[Path]:
             "tables.xlsx": lambda: to_workbook(tables_of(results)),
         }
         require_ours(folder, makers)
+        announce("figures")
         with _blaming(source):
             pictures = figures_of(shown)
         files = {name: makers[name]() for name in in_steps(list(makers), str)}

@@ -45,7 +45,7 @@ def check(
     from relsim.api import checking
     from relsim.api.plugins import load_plugins
     from relsim.checking.claims import MEASURES
-    from relsim.cli.watching import watching
+    from relsim.cli.watching import showing_steps, watching
     from relsim.files.results.formats import to_csv, to_json
     from relsim.files.studies.study_file import load_study
     from relsim.files.tables.cells import ReadOptions
@@ -55,7 +55,8 @@ def check(
     if measure and measure.lower() not in MEASURES:
         raise InputError(f"--measure must be {join(MEASURES, 'or')}")
     load_plugins(plugins)
-    loaded = load_study(study, complain, replications=replications, seed=seed)
+    with showing_steps(quiet):
+        loaded = load_study(study, complain, replications=replications, seed=seed)
     reading, resources = (
         ReadOptions(sheet, encoding, delimiter, decimal),
         Resources(workers, scheduler),

@@ -42,7 +42,7 @@ def run(
     """
     from relsim.api.plugins import load_plugins
     from relsim.api.running import run_into
-    from relsim.cli.watching import watching
+    from relsim.cli.watching import showing_steps, watching
     from relsim.files.studies.study_file import load_study
     from relsim.study.engine import Resources
 
@@ -50,7 +50,8 @@ def run(
     resources = Resources(workers, scheduler)
     planned = []
     for path in studies:
-        study = load_study(path, complain, replications=replications, seed=seed)
+        with showing_steps(quiet):
+            study = load_study(path, complain, replications=replications, seed=seed)
         parent = out or Path("outputs")
         folder = out if out and len(studies) == 1 else parent / folder_name(study.name)
         planned.append((folder, study))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from relsim.base.errors import InputError
+from relsim.base.steps import announce
 from relsim.base.storage import portable_name
 from relsim.base.text import counted, join, printable, quote
 from relsim.cli import options
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 def validate(studies: options.Studies, plugins: options.Plugins = None) -> None:
     """Check study files, and say how much work each is."""
     from relsim.api.plugins import load_plugins
+    from relsim.cli.watching import showing_steps
     from relsim.files.studies.study_file import load_study
     from relsim.study.cautions import foreseen
 
@@ -27,18 +29,22 @@ def validate(studies: options.Studies, plugins: options.Plugins = None) -> None:
     all_valid = True
     for path in studies:
         try:
-            study = load_study(path, complain)
+            with showing_steps():
+                study = load_study(path, complain)
         except InputError as error:
             complain(f"error: {error}")
             all_valid = False
             continue
-        work = list(_work(study))  # its trial may find a fault in a plug-in
+        with showing_steps():
+            announce("timing a short trial")
+            work = list(_work(study))  # its trial may find a fault in a plug-in
+            cautions = list(map(str, foreseen(study)))
         print(printable(f"{path} is valid."))
         for law in dict.fromkeys(f"{f.title}, {f.equation}" for f in study.sampling.model.families):
             print(printable(f"  {law}"))
         for line in work:
             print(f"  {line}")
-        warn(list(map(str, foreseen(study))))
+        warn(cautions)
         if (name := portable_name(study.name)) != study.name:
             warn([f"Windows allows no folder of this study's name, so there it is {quote(name)}."])
     raise typer.Exit(0 if all_valid else 2)

@@ -39,12 +39,16 @@ class _Bar(_Notices):
             redirect_stdout=False,
         )
         self._name, self._due = name[:30], 0.0
+        # It stands in until the run can say how much is left.
+        self._waiting: progress.TaskID | None = self.display.add_task(self._name, total=None)
 
     def update(self, progress: Progress) -> None:
         if (now := time.monotonic()) < self._due:
             return
         done, expected = progress.work()
-        if not self.display.task_ids:
+        if self._waiting is not None:
+            self.display.remove_task(self._waiting)
+            self._waiting = None
             self.display.add_task(self._name, total=_STEPS, completed=int(_STEPS * done / expected))
         self.display.update(
             self.display.task_ids[0], completed=_STEPS * done / expected, refresh=True
@@ -64,9 +68,9 @@ def watching(name: str, quiet: bool) -> Iterator[Watcher]:
 
 
 @contextmanager
-def showing_steps(is_ticking: bool = True) -> Iterator[None]:
-    """For a fit or a report, if a person is looking: the step in hand, and the time so far."""
-    if not sys.stderr.isatty():
+def showing_steps(quiet: bool = False, is_ticking: bool = True) -> Iterator[None]:
+    """For work of unknown length, if a person is looking: the step in hand, and the time so far."""
+    if quiet or not sys.stderr.isatty():
         yield
         return
     from rich import progress
@@ -83,9 +87,8 @@ def showing_steps(is_ticking: bool = True) -> Iterator[None]:
     )
     task = display.add_task("reading", total=None)
 
-    def listen(name: str, done: int, count: int) -> None:
-        display.update(task, description=f"{printable(name)[:40]} ({done + 1} of {count})")
-        display.refresh()
+    def listen(line: str) -> None:
+        display.update(task, description=printable(line), refresh=True)
 
     with display, heard_by(listen):
         yield

@@ -19,7 +19,7 @@ from relsim.fitting.observed import why_no_resamples
 from relsim.fitting.reasons import Refusal, failed, reason_of
 from relsim.fitting.records import Fit
 from relsim.fitting.request import Setting
-from relsim.fitting.single import fit_one
+from relsim.fitting.single import Made, fit_one
 from relsim.intervals.registry import KINDS
 
 # The values that one estimate by a wrapping method may fit: about a minute's work.
@@ -47,10 +47,11 @@ def fit_pairs(setting: Setting, models: list[Model], methods: dict[str, Estimato
         request.intervals, Plan((design,)), [(model, method) for model, (_, method) in pairs]
     )
     work = list(zip(pairs, refusals, strict=True))
+    made: Made = {}
     fits = [
         failed(Fit.blank(model, label, request.sided), reason)
         if reason
-        else fit_one(setting, model, label, method)
+        else fit_one(setting, model, label, method, made)
         for (model, (label, method)), reason in in_steps(work, lambda job: job[0][0].family.title)
     ]
     for model in models:

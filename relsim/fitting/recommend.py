@@ -6,6 +6,7 @@ import numpy as np
 
 from relsim.base.errors import KeyedError
 from relsim.base.notes import Code
+from relsim.base.steps import announce
 from relsim.designs.censored import RandomCensoring
 from relsim.designs.design import Scheme
 from relsim.designs.inspection import Inspection
@@ -19,6 +20,7 @@ from relsim.fitting.request import Setting
 from relsim.fitting.resamples import relative_cost
 from relsim.study.engine import Resources, Watcher, run_in_memory
 from relsim.study.parse import parse_study
+from relsim.study.progress import Progress
 
 _REPLICATIONS = 2_000
 _MIN_REPLICATIONS = 200
@@ -37,6 +39,12 @@ class Simulation(Code):
     RANDOM_CENSORING = "Random censoring of the same share stands in for the data's own."
     ONE_GROUP = "The recommendation is for data like those of {group:quoted}."
     WARNED = "In the simulation: {warning}"
+
+
+class _Announcing(Watcher):
+    def update(self, progress: Progress) -> None:
+        done, expected = progress.work()
+        announce(f"simulating for the recommendation, {done / expected:.0%}")
 
 
 def recommend(
@@ -81,7 +89,7 @@ def recommend(
         return Recommendation(family, notes=[Simulation.INVALID_STUDY(error=error)])
     if replications < _MIN_REPLICATIONS:
         return Recommendation(family, study=declaration, notes=[*notes, Simulation.TOO_SLOW()])
-    results = run_in_memory(study, Resources(workers=1), Watcher())
+    results = run_in_memory(study, Resources(workers=1), _Announcing())
     rows = sorted(results.summary, key=lambda row: row["rank"] or len(methods))
     return Recommendation(
         family,

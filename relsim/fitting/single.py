@@ -1,5 +1,6 @@
 """One family fitted to one data set by one method."""
 
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -22,8 +23,18 @@ from relsim.fitting.records import Criteria, Fit, FitStatus, Limit
 from relsim.fitting.request import Setting
 from relsim.search.optimum import Outcome
 
+#: The fits of one data set so far, by model and method's label.
+Made = dict[tuple[Model, str], Fit]
 
-def fit_one(setting: Setting, model: Model, label: str, estimator: Estimator) -> Fit:
+
+def fit_one(setting: Setting, model: Model, label: str, estimator: Estimator, made: Made) -> Fit:
+    """A family that is also the limit of another is fitted once, and kept in `made`."""
+    if (model, label) not in made:
+        made[model, label] = _fit(setting, model, label, estimator, made)
+    return deepcopy(made[model, label])
+
+
+def _fit(setting: Setting, model: Model, label: str, estimator: Estimator, made: Made) -> Fit:
     data, blank = setting.data, Fit.blank(model, label, setting.request.sided)
     if estimator == MLE and has_bounds_without_failures(data, model):
         return fit_without_failures(blank, setting, model)
@@ -37,21 +48,21 @@ def fit_one(setting: Setting, model: Model, label: str, estimator: Estimator) ->
     if not estimates.ok[0]:
         return failed(blank, why_failed(inference.problem, estimator))
     if estimates.optimum and estimates.optimum.outcome[0] == Outcome.LIMIT:
-        return _at_limit(blank, inference)
+        return _at_limit(blank, inference, made)
     try:
         return completed(blank, inference)
     except KeyedError as error:
         return failed(blank, reason_of(error))
 
 
-def _at_limit(blank: Fit, inference: Inference) -> Fit:
+def _at_limit(blank: Fit, inference: Inference, made: Made) -> Fit:
     """The best fit is that of a limiting family, so that supplies the figures."""
     setting, problem, estimator = inference.setting, inference.problem, inference.estimator
     model, found = problem.model, inference.estimates.optimum
     assert found
     assert isinstance(estimator, Optimiser)
     simpler = next(simpler for simpler, values in found.limits if np.isfinite(values).all())
-    limit = fit_one(setting, simpler, blank.estimator, estimator)
+    limit = fit_one(setting, simpler, blank.estimator, estimator, made)
     if limit.failed:
         return replace(blank, warnings=limit.warnings)
     if estimator == MLE and setting.request.intervals in ("auto", "likelihood"):

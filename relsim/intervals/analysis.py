@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relsim.base.steps import announce
 from relsim.designs.block import Block
 from relsim.distributions.distribution import Source
 from relsim.distributions.model import Model
@@ -116,7 +117,12 @@ class Resamples:
 
     def map(self, measure: Callable[[Analysis, Array], Array]) -> Array:
         """`measure(refits, members)` is (rows, resamples), and this is (rows, members, each)."""
-        joined = np.hstack([measure(*part) for part in self._parts()])
+        total, done, measured = len(self._members) * self.each, 0, []
+        for refits, members in self._parts():
+            announce(f"resamples {done + 1:,} to {done + len(members):,} of {total:,}")
+            measured.append(measure(refits, members))
+            done += len(members)
+        joined = np.hstack(measured)
         return joined.reshape(len(joined), len(self._members), self.each)
 
     @cached_property
@@ -133,7 +139,8 @@ class Resamples:
         if self._kept:
             yield from self._kept
             return
-        kept, values = [], 0
+        kept: list[tuple[Analysis, Array]] = []
+        values = 0
         draws = self._drawn()
         for run in _runs(draws) if self._outer.merges_ties else ([draw] for draw in draws):
             blocks, members, entropies = zip(*run, strict=True)

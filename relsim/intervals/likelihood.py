@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from relsim.base.notes import Note
+from relsim.base.steps import announce
 from relsim.designs.plan import Plan
 from relsim.distributions.model import Model
 from relsim.estimators.estimator import Estimator
@@ -57,6 +58,7 @@ def likelihood_bounds(
         roots[:, np.repeat(chosen, sizes)] = _calibrated_roots(
             analysis, list(compress(quantities, chosen)), np.vstack([*compress(centres, chosen)]), z
         )
+    announce("likelihood-ratio bounds")
     extremes = analysis.profile.extremes(quantities, np.maximum(roots, min(_LEAST_ROOT, z)))
     each = zip(quantities, centres, np.split(extremes, np.cumsum(sizes)[:-1], axis=1), strict=True)
     return [_ends(analysis.model, quantity, centre, *own) for quantity, centre, own in each]

@@ -18,7 +18,7 @@ from relsim.estimators.estimates import Estimates
 from relsim.estimators.likelihood import MLE
 from relsim.numerics.arrays import EVERY, Array, Index, Value, pick
 from relsim.numerics.jet import Jet, plain, total, variables, where
-from relsim.numerics.optimize import Ending, lowest, minimize
+from relsim.numerics.optimize import Ending, lowest, minimize, restricted
 from relsim.search.chart import Chart
 from relsim.search.criterion import BOTH_SIDES, Loss
 from relsim.search.starts import starts_for
@@ -41,6 +41,9 @@ _NEGLIGIBLE = 1e-5
 # A resample's r only adds to a mean and a spread whose Monte Carlo error is 0.05 or more. These
 # bound the gain in L that is worth a step, and the steps, of one that creeps along a ridge.
 _NEGLIGIBLE_IN_RESAMPLE, _STEPS_IN_RESAMPLE = 1e-4, 40
+# A penalty above this share of the deviance is too weak to correct for, and is solved again with
+# distances from the goal counted this many times over.
+_SLACK, _TIGHTENING = 0.1, 20.0
 
 
 @dataclass(frozen=True)
@@ -129,7 +132,7 @@ class _Region:
 
         def linked(values: list[Value], index: Index) -> Value:
             parts, owner, place = [], owners[index], places[index]
-            for number in np.bincount(owner).nonzero()[0]:
+            for number in np.bincount(owner).nonzero()[0].tolist():
                 own = (owner == number).nonzero()[0]
                 fitted = model.with_values([_taken(value, own) for value in values])
                 quantity = replace(quantities[number], points=place[None, own])
@@ -184,26 +187,37 @@ class _Region:
 
     def roots(self, quantities: Sequence[Quantity], values: Array, holding: Array) -> Array:
         columns, goal = self._columns(quantities), values.ravel()
+        weight = np.sqrt(_STIFFNESS) / columns.error
 
         def parts(z: Sequence[Value], index: Index) -> tuple[Value, Value]:
             """The deviance, and the penalty on the quantity's distance from its goal."""
             value, deviance = columns.at(z, index)
-            return deviance, _STIFFNESS * ((value - goal[index]) * (1 / columns.error[index])) ** 2
+            return deviance, ((value - goal[index]) * weight[index]) ** 2
 
         def penalised(z: Sequence[Value], index: Index) -> Value:
             deviance, penalty = parts(z, index)
             return 0.5 * (deviance + penalty)
 
+        def solved(index: Array, starts: list[Array]) -> Array:
+            objective = restricted(penalised, index)
+            return minimize(
+                objective,
+                lowest(objective, [start[:, index] for start in starts]),
+                rough=True,
+                negligible=_NEGLIGIBLE_IN_RESAMPLE,
+                iterations=_STEPS_IN_RESAMPLE,
+            ).x
+
         there = self.chart.point(holding[:, columns.members], columns.members)
         starts = columns.starts((goal - columns.centre) / columns.error)[:2]
-        found = minimize(
-            penalised,
-            lowest(penalised, [there, *starts]),
-            rough=True,
-            negligible=_NEGLIGIBLE_IN_RESAMPLE,
-            iterations=_STEPS_IN_RESAMPLE,
-        )
-        deviance, penalty = parts(list(found.x), EVERY)
+        z = solved(np.arange(len(goal)), [there, *starts])
+        deviance, penalty = parts(list(z), EVERY)
+        # An end of the support at the data has no standard error to set the penalty's weight by.
+        is_slack = (penalty > _SLACK * np.abs(deviance)) & self.chart.model.has_usual_edge
+        if (slack := np.flatnonzero(is_slack)).size:
+            weight[slack] *= _TIGHTENING
+            z[:, slack] = solved(slack, [there, z])
+            deviance, penalty = parts(list(z), EVERY)
         root = _root(deviance)
         # The penalty's slope is that of r²/2, which carries r the rest of the way.
         rest = penalty / np.maximum(root, 0.01)
