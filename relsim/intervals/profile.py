@@ -188,6 +188,9 @@ class _Region:
     def roots(self, quantities: Sequence[Quantity], values: Array, holding: Array) -> Array:
         columns, goal = self._columns(quantities), values.ravel()
         weight = np.sqrt(_STIFFNESS) / columns.error
+        # An end of the support at the data has no standard error to weigh the penalty by, and L
+        # is so far from quadratic there that a short step does not mean that the minimum is near.
+        has_edge = self.chart.model.has_usual_edge
 
         def parts(z: Sequence[Value], index: Index) -> tuple[Value, Value]:
             """The deviance, and the penalty on the quantity's distance from its goal."""
@@ -203,7 +206,7 @@ class _Region:
             return minimize(
                 objective,
                 lowest(objective, [start[:, index] for start in starts]),
-                rough=True,
+                rough=not has_edge,
                 negligible=_NEGLIGIBLE_IN_RESAMPLE,
                 iterations=_STEPS_IN_RESAMPLE,
             ).x
@@ -212,8 +215,7 @@ class _Region:
         starts = columns.starts((goal - columns.centre) / columns.error)[:2]
         z = solved(np.arange(len(goal)), [there, *starts])
         deviance, penalty = parts(list(z), EVERY)
-        # An end of the support at the data has no standard error to set the penalty's weight by.
-        is_slack = (penalty > _SLACK * np.abs(deviance)) & self.chart.model.has_usual_edge
+        is_slack = (penalty > _SLACK * np.abs(deviance)) & has_edge
         if (slack := np.flatnonzero(is_slack)).size:
             weight[slack] *= _TIGHTENING
             z[:, slack] = solved(slack, [there, z])
