@@ -31,6 +31,8 @@ Asked = tuple[Quantity, Kind | None]
 _MOSTLY_USABLE = 0.95
 # A difference in R(t) at which a Bayes fit's parameters no longer stand for it.
 _OFF_CURVE = 0.1
+# Merging the ties of resamples pays if that leaves the data no more than this share of their rows.
+_WORTH_MERGING = 0.75
 
 
 class Shortfall(Code):
@@ -98,7 +100,7 @@ class Inference:
         if not count or not self.fitted:
             return without
         key = ("analysis", self.estimator.key)
-        merges = self.estimator.takes_counts and problem.plan.is_censored
+        merges = self.estimator.takes_counts and _is_heavily_tied(problem)
         analysis = problem.shared(key, lambda: Analysis(problem, self.estimator, count, merges))
         usable = self.usable_resamples = int(analysis.resamples.usable[0])
         if usable < MIN_USABLE:
@@ -171,3 +173,11 @@ class Inference:
             is_median = np.isnan(estimate) & ~np.isnan(median)
             estimate = np.where(is_median, median, estimate)
         return np.hstack([estimate, bounds, is_median])
+
+
+def _is_heavily_tied(problem: Problem) -> bool:
+    """Only censoring makes ties that resamples have too."""
+    if not problem.plan.is_censored:
+        return False
+    rows = sum(samples.merged().rows for samples in problem.block)
+    return rows <= _WORTH_MERGING * problem.plan.rows

@@ -1,5 +1,6 @@
 """One family fitted to one data set by one method."""
 
+from collections.abc import Hashable
 from copy import deepcopy
 from dataclasses import replace
 
@@ -23,15 +24,16 @@ from relsim.fitting.records import Criteria, Fit, FitStatus, Limit
 from relsim.fitting.request import Setting
 from relsim.search.optimum import Outcome
 
-#: The fits of one data set so far, by model and method's label.
-Made = dict[tuple[Model, str], Fit]
+#: The fits of one data set so far, by family, known values and method.
+Made = dict[Hashable, Fit]
 
 
 def fit_one(setting: Setting, model: Model, label: str, estimator: Estimator, made: Made) -> Fit:
     """A family that is also the limit of another is fitted once, and kept in `made`."""
-    if (model, label) not in made:
-        made[model, label] = _fit(setting, model, label, estimator, made)
-    return deepcopy(made[model, label])
+    key = type(model.family), model.family.name, frozenset(model.known.items()), label
+    if key not in made:
+        made[key] = _fit(setting, model, label, estimator, made)
+    return deepcopy(made[key])
 
 
 def _fit(setting: Setting, model: Model, label: str, estimator: Estimator, made: Made) -> Fit:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import relsim
+from relsim.base.steps import heard_by
 from relsim.designs.samples import Samples
 from relsim.distributions.model import Model
 from relsim.distributions.registry import parse_family
@@ -135,6 +136,9 @@ def test_a_limit_that_is_fitted_once_serves_both_families():
     times = [3.1, 4.0, 4.4, 5.2, 5.9, 6.3, 7.0]
     alone = [relsim.fit(times, name, bootstrap=50).fits[0] for name in ("exponential", "lomax")]
     assert alone[1]["limit"]["distribution"] == "exponential"
-    together = relsim.fit(times, "lomax,exponential", bootstrap=50).fits
+    stages = []
+    with heard_by(stages.append):
+        together = relsim.fit(times, "lomax,exponential", bootstrap=50).fits
+    assert stages[-1] == "exponential (2 of 2)"
     for own, shared in zip(alone, together, strict=True):
         assert own | {"weight": None} == shared | {"weight": None}
