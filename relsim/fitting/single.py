@@ -33,7 +33,10 @@ def fit_one(setting: Setting, model: Model, label: str, estimator: Estimator, ma
     key = type(model.family), model.family.name, frozenset(model.known.items()), label
     if key not in made:
         made[key] = _fit(setting, model, label, estimator, made)
-    return deepcopy(made[key])
+    # Only a built-in family that is asked for by name goes without its formula.
+    return replace(
+        deepcopy(made[key]), formula=Fit.blank(model, label, setting.request.sided).formula
+    )
 
 
 def _fit(setting: Setting, model: Model, label: str, estimator: Estimator, made: Made) -> Fit:
