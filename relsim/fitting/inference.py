@@ -1,5 +1,6 @@
 """Estimates and bounds of any quantity, from one problem solved by one method."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -18,14 +19,20 @@ from relsim.fitting.request import Setting
 from relsim.fitting.resamples import affordable
 from relsim.intervals.analysis import MIN_USABLE, Analysis
 from relsim.intervals.kind import Kind
+from relsim.intervals.likelihood import Likelihood, likelihood_bounds
 from relsim.numerics.arrays import Array
 from relsim.targets.curves import RELIABILITY
 from relsim.targets.target import LifeTarget, Quantity
+
+#: A quantity, and the kind of bounds that it is to have.
+Asked = tuple[Quantity, Kind | None]
 
 # The bootstrap is called rough if a smaller share of the resamples have an estimate.
 _MOSTLY_USABLE = 0.95
 # A difference in R(t) at which a Bayes fit's parameters no longer stand for it.
 _OFF_CURVE = 0.1
+# Merging the ties of resamples pays if that leaves the data no more than this share of their rows.
+_WORTH_MERGING = 0.75
 
 
 class Shortfall(Code):
@@ -93,7 +100,8 @@ class Inference:
         if not count or not self.fitted:
             return without
         key = ("analysis", self.estimator.key)
-        analysis = problem.shared(key, lambda: Analysis(problem, self.estimator, count))
+        merges = self.estimator.takes_counts and _is_heavily_tied(problem)
+        analysis = problem.shared(key, lambda: Analysis(problem, self.estimator, count, merges))
         usable = self.usable_resamples = int(analysis.resamples.usable[0])
         if usable < MIN_USABLE:
             self.warn(Shortfall.TOO_FEW_USABLE(usable=usable, count=count))
@@ -133,8 +141,26 @@ class Inference:
         They are the estimate, its bounds, and 1 where the estimate is a posterior median in place
         of an expectation that does not exist.
         """
-        quantity, estimator = self.of_life(quantity), self.estimator
-        estimate = self.analysis.estimate(quantity)
+        return self.tables([(quantity, kind)])[0]
+
+    def tables(self, asked: Sequence[Asked]) -> list[Array]:
+        """The `table` of each. All that have likelihood-ratio bounds are profiled in one batch."""
+        asked = [(self.of_life(quantity), kind) for quantity, kind in asked]
+        confidence = self.setting.request.confidence
+        together = [(kind, quantity) for quantity, kind in asked if isinstance(kind, Likelihood)]
+        profiled = iter(likelihood_bounds(self.analysis, together, confidence) if together else ())
+        return [
+            self._table(
+                quantity,
+                confidence.wanted(next(profiled)[..., 0].T)
+                if isinstance(kind, Likelihood)
+                else self.bounds(quantity, kind),
+            )
+            for quantity, kind in asked
+        ]
+
+    def _table(self, quantity: Quantity, bounds: Array) -> Array:
+        estimator, estimate = self.estimator, self.analysis.estimate(quantity)
         is_median = np.zeros(estimate.shape, dtype=bool)
         if (
             isinstance(estimator, Bayes)
@@ -146,4 +172,12 @@ class Inference:
             )
             is_median = np.isnan(estimate) & ~np.isnan(median)
             estimate = np.where(is_median, median, estimate)
-        return np.hstack([estimate, self.bounds(quantity, kind), is_median])
+        return np.hstack([estimate, bounds, is_median])
+
+
+def _is_heavily_tied(problem: Problem) -> bool:
+    """Only censoring makes ties that resamples have too."""
+    if not problem.plan.is_censored:
+        return False
+    rows = sum(samples.merged().rows for samples in problem.block)
+    return rows <= _WORTH_MERGING * problem.plan.rows
