@@ -8,7 +8,7 @@ import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -24,13 +24,13 @@ from relsim.distributions.model import Model, Populations
 from relsim.estimators.cautions import Caution
 from relsim.estimators.estimates import Estimates
 from relsim.estimators.estimator import REPRESENTATIVE, Estimator
+from relsim.estimators.moment_tables import ShapeTable
 from relsim.estimators.problem import Problem
 from relsim.estimators.status import Status
 from relsim.numerics.arrays import EVERY, Array, Index, Value, chunks, pick
 from relsim.numerics.jet import total
 from relsim.numerics.optimize import lowest, minimize_from
 from relsim.numerics.roots import Inverse
-from relsim.numerics.tabulated import Tabulated
 from relsim.search.chart import Chart
 from relsim.search.starts import starts_for
 
@@ -39,7 +39,6 @@ _SHAPE_RANGE = 16.0
 # About the values that a search holds for each sample, whose moments may need quadrature.
 _SEARCH_VALUES = 400
 _STARTS = 3
-_WORTH_A_TABLE, _TABLED_SHAPES = 200, (-2.5, 5.0)
 # The sum of squared misses, in logs, at which the equations count as solved.
 _SOLVED = 1e-13
 
@@ -66,6 +65,10 @@ class _Matching(Estimator):
     def ratios(self, distribution: Distribution, log_mean: Value, count: int) -> list[Value]:
         """What the ratios of `observed` estimate."""
 
+    @abstractmethod
+    def standardised(self, second: Array, third: Array) -> tuple[Array, Array]:
+        """The spread over the mean, and the skewness, from the first two log ratios."""
+
     def expected(self, fitted: Populations, count: int) -> list[Value]:
         distribution = fitted.single
         log_mean = distribution.family.log_moment(1, distribution.theta)
@@ -91,9 +94,9 @@ class _Matching(Estimator):
         if [model.free[i].role for i in shapes] == ["shape"]:
             x[shapes[0]] = _inverse(self, model)(observed[-1])
         elif shapes:
-            table = _tables(self, model) if x.shape[1] > _WORTH_A_TABLE else None
-            x = table.solve(observed) if table else x
-            rest = np.flatnonzero(np.isnan(x[0]) if table else np.ones(x.shape[1]))
+            table = _table(self, model)
+            x, is_open = table.solve(observed) if table else (x, np.ones(x.shape[1], dtype=bool))
+            rest = np.flatnonzero(is_open)
             for part in (rest[run] for run in chunks(rest.size, _SEARCH_VALUES)):
                 block = problem.block.members(part)
                 x[np.array(shapes)[:, None], part] = self._search(
@@ -142,49 +145,9 @@ def _inverse(method: _Matching, model: Model) -> Inverse:
     return Inverse(last, -_SHAPE_RANGE, _SHAPE_RANGE)
 
 
-class _Tables:
-    """For a formula with one unknown that has a unit, and one that has none: a shape."""
-
-    def __init__(self, method: _Matching, model: Model, scale: int) -> None:
-        self._model, self._scale = model, scale
-
-        def expected(shape: Array, count: int) -> Array:
-            return method.expected(model.with_coordinates(self._point(shape, 0.0)), count)[-1]
-
-        self._log_mean, ratio = (
-            Tabulated(partial(expected, count=count), *_TABLED_SHAPES, 1 / 16, 1e-9)
-            for count in (1, 2)
-        )
-        self.shape = Inverse(ratio, *_TABLED_SHAPES)
-
-    def _point(self, shape: Value, scale: Value) -> list[Value]:
-        return [scale if i == self._scale else shape for i in range(2)]
-
-    def solve(self, observed: Array) -> Array:
-        """The coordinates, and NaN beyond the tables."""
-        shape, family = self.shape(observed[1]), self._model.family
-        unit = (family.units or {})[self._model.free[self._scale].name]
-        power = unit.power(self._model.with_coordinates(self._point(shape, 0.0)).theta)
-        found = np.flatnonzero(np.isfinite(shape))
-        shift = np.full(len(shape), np.nan)
-        shift[found] = observed[0, found] - self._log_mean(shape[found])
-        return np.array(self._point(shape, shift * power)) + 0 * shift
-
-
 @lru_cache(maxsize=64)
-def _tables(method: _Matching, model: Model) -> _Tables | None:
-    units = model.family.units or {}
-    scales = [i for i, p in enumerate(model.free) if p.name in units]
-    if len(model.free) != 2 or len(units) != 1 or len(scales) != 1:
-        return None
-    scale = model.free[scales[0]]
-    if (
-        scale.domain != ("real" if units[scale.name].shifts else "positive")
-        or scale.role != "unstated"
-    ):
-        return None
-    tables = _Tables(method, model, scales[0])
-    return tables if tables.shape.exists else None
+def _table(method: _Matching, model: Model) -> ShapeTable | None:
+    return ShapeTable.of(model, method.expected, method.standardised)
 
 
 class Moments(_Matching):
@@ -212,6 +175,11 @@ class Moments(_Matching):
         moment = distribution.family.log_moment
         return [moment(j, distribution.theta) - j * log_mean for j in range(2, count + 1)]
 
+    def standardised(self, second: Array, third: Array) -> tuple[Array, Array]:
+        """σ/μ and μ₃/σ³, as E[T²]/μ² = 1 + σ²/μ² and E[T³]/μ³ = 1 + 3σ²/μ² + μ₃/μ³."""
+        variance = np.expm1(second)
+        return np.sqrt(variance), (np.expm1(third) - 3 * variance) / variance**1.5
+
     def cautions(self, model: Model, truth: Populations) -> list[Note]:
         return missing_moment(self.method, len(model.free), truth.single)
 
@@ -236,6 +204,11 @@ class LMoments(_Matching):
         """E[T]/E[the least of j]. The first k L-moments are linear in the first k minima."""
         minima = distribution.family.log_expected_minima(range(2, count + 1), distribution.theta)
         return [log_mean - m for m in minima]
+
+    def standardised(self, second: Array, third: Array) -> tuple[Array, Array]:
+        """λ₂/λ₁ and λ₃/λ₂, as the least of 2 has mean λ₁ − λ₂, and of 3, λ₁ − (3λ₂ − λ₃)/2."""
+        spread = -np.expm1(-second)
+        return spread, 3 + 2 * np.expm1(-third) / spread
 
     def cautions(self, model: Model, truth: Populations) -> list[Note]:
         return missing_moment(self.method, 1, truth.single)
