@@ -12,7 +12,8 @@ from relsim.distributions.curve import Curve
 from relsim.distributions.family import Family, Limit
 from relsim.distributions.formulas import quadrature
 from relsim.distributions.formulas.flaws import SLACK, find_flaw
-from relsim.distributions.formulas.law import TIME, Differentiated, Integrated, Law
+from relsim.distributions.formulas.integrated import Integrated
+from relsim.distributions.formulas.law import TIME, Differentiated, Law
 from relsim.distributions.formulas.quadrature import Axis
 from relsim.distributions.formulas.spec import FormulaSpec
 from relsim.distributions.formulas.support import Support
@@ -50,11 +51,13 @@ class FormulaFamily(Family):
             given = symbolic(spec.reading.tree, dict.fromkeys(spec.variables, TIME) | symbols)
             _require_all_used(spec.form, given, ends, symbols)
             self._law = _law(spec.form, given, list(symbols.values()))
-            self.cost = _QUADRATURE_COST if isinstance(self._law, Integrated) else 1
             self.has_kinks = any(node.text == "abs" for node in spec.reading.tree.walk())
             trial = trial_values(self.parameters)
             self._support = Support(self._law, symbols, ends, trial)
             self._support.is_whole_line = self._covers_whole_line(trial)
+            if isinstance(self._law, Integrated) and (limits := self._support.limits()):
+                self._law.seek_closed_form(limits, self._support.axis, trial)
+            self.cost = _QUADRATURE_COST if self._needs_quadrature else 1
             powers = [(given, -1 if isinstance(self._law, Integrated) else 0)]
             powers += [(bound.time, 1) for bound in self._support.bounds]
             self._units = find_units(powers, symbols, trial)
@@ -75,7 +78,11 @@ class FormulaFamily(Family):
 
     @property
     def jet_width(self) -> int:
-        return super().jet_width if isinstance(self._law, Integrated) else len(self.names) // 2
+        return super().jet_width if self._needs_quadrature else len(self.names) // 2
+
+    @property
+    def _needs_quadrature(self) -> bool:
+        return isinstance(self._law, Integrated) and not self._law.is_closed
 
     def support(self, theta: Theta) -> tuple[Value, Value]:
         start, end = self._support.ends(theta)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from relsim.distributions.formulas import quadrature
-from relsim.distributions.formulas.law import Differentiated, Integrated, Law
+from relsim.distributions.formulas.integrated import Integrated
+from relsim.distributions.formulas.law import Differentiated, Law
 from relsim.distributions.formulas.support import Support
 from relsim.distributions.general import LOG_TIME_RANGE
 from relsim.distributions.shortcuts import Theta

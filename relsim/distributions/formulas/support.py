@@ -61,6 +61,14 @@ class Support:
             end = np.fmin(end, np.where(closes, t, np.nan))
         return start, end
 
+    def limits(self) -> list[Expression] | None:
+        """The start and the end, unless the parameters decide which bound is which."""
+        times = {bound.side: bound.time for bound in self.bounds}
+        if None in times or len(times) < len(self.bounds):
+            return None
+        start = -sympy.oo if self.is_whole_line else sympy.S.Zero
+        return [times.get(START, start), times.get(END, sympy.oo)]
+
     def axis(self, theta: Theta) -> Axis:
         """The support as an integral needs it, with the derivatives of its ends."""
         if not self.bounds:
