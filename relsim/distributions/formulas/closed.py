@@ -191,7 +191,7 @@ def _with_unit_sum(e: Expression, t: Expression, trials: _Trials) -> Expression:
     """(k + g)/k as 1 + g/k, whose logarithm keeps its digits as g nears 0."""
     c, rest = e.as_independent(t, as_Add=False)
     for factor in (f for f in sympy.Mul.make_args(rest) if f.is_Add and c.free_symbols):
-        k, g = factor.as_independent(t, as_Add=True)
+        k, g = sympy.Add(*terms(factor)).as_independent(t, as_Add=True)
         if (sign := trials.simplified(c * k)) in (1, -1):
             return sympy.Mul(sign, 1 + g / k, rest / factor)
     return e

@@ -43,6 +43,8 @@ _TRIAL_SPACINGS = (0.04, 0.07)
 _AGREEMENT = 1e-6
 # An integral whose logarithm is larger than this is too near the range of doubles to compare.
 _LARGEST_LOG = 500.0
+# The widest spacing of nodes for an integral that panels build on, and so pass its error on.
+_SEED_SPACING = 0.1
 # A probability nearer to 1 than this has under eight digits of its distance from 1.
 _NEAR_ONE = 1e-8
 
@@ -185,7 +187,7 @@ class Integrated(Law):
     def _outward_at(self, wanted: Array, log_t: Value, theta: Theta, axis: AxisAt) -> list[Value]:
         """`_outward` for the wanted entries, and zero for the others."""
         log_t, *own = (gathered(value, wanted) for value in (log_t, *theta))
-        found = self._outward(np.exp(log_t), tuple(own), axis, self._spacing)
+        found = self._outward(np.exp(log_t), tuple(own), axis, min(self._spacing, _SEED_SPACING))
         return [scattered(each, wanted) for each in found]
 
     def _outward(self, t: Value, theta: Theta, axis_at: AxisAt, spacing: float) -> list[Value]:

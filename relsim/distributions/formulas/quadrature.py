@@ -28,6 +28,8 @@ _STEPS_IN_TIME = np.logspace(-20, 20, 21)
 _RANGE, _RESOLUTION = 600.0, 25.0
 # A share of an integral that is too small to matter, and a slope too small to tell from none.
 _NEGLIGIBLE, _LEVEL = 1e-9, 1e-8
+# A node lower than this against the first adds nothing, and its derivatives may have overflowed.
+_LEAST_TERM = 1e-40
 
 
 @dataclass(frozen=True)
@@ -155,7 +157,7 @@ def log_outward(
     for part in chunks(len(nodes), 4 * here.size + 1):
         places = u + stride * nodes[part]
         terms = np.exp(integrand(places) - here)
-        terms = where(np.isfinite(plain(terms)) & (plain(terms) > 0), terms, 0.0)
+        terms = where(np.isfinite(plain(terms)) & (plain(terms) > _LEAST_TERM), terms, 0.0)
         result = result + stacked_total(tail.taken_from(terms, places, here) * weights[part])
     # An integrand that falls too steeply for doubles has no reach, and nothing beyond.
     result = where(np.isfinite(here * reach) & (reach > 0), np.log(result * reach) + here, -np.inf)
