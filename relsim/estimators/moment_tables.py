@@ -23,11 +23,13 @@ Expected = Callable[[Populations, int], list[Value]]
 Standardise = Callable[[Array, Array], tuple[Array, Array]]
 
 # The coordinates of the shape that a table may cover, without and with a location, and its step.
-_SHAPES, _SHIFTED_SHAPES, _STEP = (-2.5, 5.0), (-2.5, 11.0), 1 / 16
+_SHAPES, _SHIFTED_SHAPES, _STEP = (-2.5, 5.0), (-6.0, 11.0), 1 / 16
 # The error allowed in a tabulated logarithm, and in a tabulated skewness.
 _ERROR, _SKEWNESS_ERROR = 1e-9, 1e-7
 # Below this relative spread, rounding in the third moment exceeds `_SKEWNESS_ERROR`.
 _LEAST_SPREAD = 5e-3
+# The largest skewness, which is under √n in a sample, and the largest |ln E[Z]| in a table.
+_MOST_SKEW, _MOST_LOG_MEAN = 1e3, 30.0
 # The times past a location at which it is tried, and the error in ln R that it may leave.
 _TRIAL_TIMES, _SHIFT_ERROR = np.array([[0.3], [1.0], [2.5]]), 1e-6
 
@@ -77,12 +79,13 @@ class ShapeTable:
             shape = self._shape(ratios[0])
             return self._coordinates(shape, log_mean, 0.0), np.isnan(shape)
         spread, skewness = self._standardise(*ratios)
-        shape, parameter = self._shape(skewness), self._model.free[self._location]
-        # Beyond the table the spread of Z only gets smaller or larger, so its end gives a bound.
+        last = np.arcsinh(skewness)
+        shape, parameter = self._shape(last), self._model.free[self._location]
+        # Past the narrow end of the table the location only falls, so that end gives a bound.
         ends = np.array(self._ends) + np.array([1, -1]) * _ERROR
         narrow, wide = ends[np.argsort(self._log_spread(ends))]
         at_narrow, at_wide = self._last(np.array([narrow, wide]))
-        is_narrower = (skewness - at_narrow) * np.sign(np.fmin(at_wide, np.inf) - at_narrow) < 0
+        is_narrower = (last - at_narrow) * (at_wide - at_narrow) < 0
         log_share = np.log(spread) - _at(self._log_spread, np.where(is_narrower, narrow, shape))
         location = -np.exp(log_mean) * np.expm1(log_share)
         x = self._coordinates(shape, log_mean + log_share, parameter.coordinate(location))
@@ -104,18 +107,22 @@ class ShapeTable:
         )
 
     def _of_shape(self, shape: Array) -> Array:
-        """ln of the mean of Z, ln of a measure of its spread and, with a location, its skewness."""
+        """ln of the mean of Z, ln of its relative spread and, with a location, arsinh skewness."""
         log_mean, *ratios = self._expected(self._standard(shape), len(self._model.free))
         if self._location is None:
             return np.array([log_mean, *ratios])
         spread, skewness = self._standardise(*ratios)
-        return np.array([log_mean, np.log(spread), np.fmin(skewness, np.inf)])
+        return np.array([log_mean, np.log(spread), np.arcsinh(skewness)])
 
     def _precise_shapes(self) -> tuple[float, float]:
-        """The range in which the skewness exists and keeps its digits."""
+        """The unbroken range nearest to 0 in which the skewness exists and keeps its digits."""
         shapes = np.arange(*_SHIFTED_SHAPES, 4 * _STEP)
-        _, log_spread, skewness = self._of_shape(shapes)
-        usable = shapes[(log_spread > np.log(_LEAST_SPREAD)) & np.isfinite(skewness)]
+        log_mean, log_spread, last = self._of_shape(shapes)
+        is_usable = (log_spread > np.log(_LEAST_SPREAD)) & (np.abs(last) < np.arcsinh(_MOST_SKEW))
+        is_usable &= np.abs(log_mean) < _MOST_LOG_MEAN
+        runs = np.cumsum(~is_usable)
+        nearest = np.argmin(np.where(is_usable, np.abs(shapes), np.inf))
+        usable = shapes[is_usable & (runs == runs[nearest])]
         return (usable[0], usable[-1]) if usable.size > 1 else _SHAPES
 
 

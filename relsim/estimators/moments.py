@@ -2,6 +2,7 @@
 
 Either is turned into the log of the mean followed by logs of ratios free of the unit of time.
 An unknown scale then follows from the mean, and one unknown shape from one tabulated equation.
+`ShapeTable` does the same for a formula, with a location too. What is left is searched for.
 """
 
 import itertools

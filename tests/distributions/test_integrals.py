@@ -97,7 +97,9 @@ def test_a_hazard_without_an_antiderivative_is_summed_as_scipy_integrates_it(tex
     t = np.sort(np.random.default_rng(2).uniform(0.01, 2.5, 40))
     found = family.curve(np.log(t)[:, None], tuple(np.array([v]) for v in TRUTH.values()))
     wanted = [integrate.quad(hazard, 0, end, points=[min(0.6, end)])[0] for end in t]
-    np.testing.assert_allclose(-found.log_reliability[:, 0], wanted, rtol=1e-5 if "abs" in text else 1e-7)
+    np.testing.assert_allclose(
+        -found.log_reliability[:, 0], wanted, rtol=1e-5 if "abs" in text else 1e-7
+    )
 
 
 def test_no_panel_crosses_an_end_of_the_support(route):

@@ -17,11 +17,12 @@ TRUTHS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mom", "lmoments"])
 @pytest.mark.parametrize("family", TRUTHS)
 def test_the_table_has_the_solutions_of_the_search_and_no_others(monkeypatch, family, method):
     def estimates():
-        return solve(problem(family, 15, 12, theta=TRUTHS[family]), method).valid_values
+        return solve(problem(family, 40, 6, theta=TRUTHS[family]), method).valid_values
 
     tabulated = estimates()
     monkeypatch.setattr(moments, "_table", lambda *_: None)
