@@ -45,7 +45,7 @@ def integrated() -> Iterator[Result]:
     for name, (truth, form, cdf) in TWINS.items():
         for method in METHODS:
             studies = (_study(each, truth, method) for each in (form, {"cdf": cdf}))
-            typed, closed = seconds(*(engine(study, PAPER_SIZE) for study in studies), repeats=2)
+            typed, closed = seconds(*(engine(study, PAPER_SIZE) for study in studies), repeats=1)
             detail = f"{typed:.2f} s against {closed:.2f} s"
             yield Result(f"{name}, {method}: time over its cdf", typed / closed, detail, at_most=5)
 

@@ -23,7 +23,7 @@ from relsim.distributions.formulas.monomials import (
 from relsim.expressions.functions import Expression, Gamma, LowerBeta, LowerGamma, Phi, beta
 
 # The most substitutions and sums that are tried for one formula, and the most within one another.
-_MOST_STEPS, _MOST_DEPTH = 60, 8
+_MOST_STEPS, _MOST_DEPTH = 30, 8
 # The most nodes in an integrand, which bounds the time of one step.
 _MOST_NODES = 300
 # The largest product of a formula's constant exponents, which bounds its exact numbers.

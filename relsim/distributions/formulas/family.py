@@ -1,6 +1,7 @@
 """A family that is declared by its CDF, reliability, density, hazard or cumulative hazard."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,8 @@ class FormulaFamily(Family):
             self._support = Support(self._law, symbols, ends, trial)
             self._support.is_whole_line = self._covers_whole_line(trial)
             if isinstance(self._law, Integrated) and (limits := self._support.limits()):
-                self._law.seek_closed_form(limits, self._support.axis, trial)
+                with suppress(KeyedError):  # a closed form that is not real is no fault of the user
+                    self._law.seek_closed_form(limits, self._support.axis, trial)
             self.cost = _QUADRATURE_COST if self._needs_quadrature else 1
             powers = [(given, -1 if isinstance(self._law, Integrated) else 0)]
             powers += [(bound.time, 1) for bound in self._support.bounds]

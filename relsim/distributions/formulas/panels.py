@@ -44,8 +44,8 @@ class Panels:
         if (again := ~is_sound & is_inside & (high - low < _PIECES * _WIDEST)).any():
             cuts = np.linspace(low[again], high[again], _PIECES + 1)
             pieces, passed = _gauss(log_rate, cuts, tuple(gathered(p, again) for p in theta))
-            is_sound[again] = passed = passed.all(axis=0)
-            areas = areas + scattered(where(passed, stacked_total(pieces), 0.0), again)
+            is_sound[again] = passed.all(axis=0)
+            areas = areas + scattered(where(is_sound[again], stacked_total(pieces), 0.0), again)
         return cls(areas, is_sound)
 
     def breaks(self, upward: bool) -> Array:

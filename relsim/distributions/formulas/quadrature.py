@@ -1,4 +1,4 @@
-"""Integrating a density or a hazard that has no antiderivative to hand.
+"""Integrating a density or a hazard from a time to an end of its support.
 
 Time is mapped to a variable u that covers the whole line. From each point the integral runs
 outward, the way that the integrand falls, on nodes scaled by how fast it falls there. So the
