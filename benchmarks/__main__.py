@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 
-from benchmarks import estimators, general, paper, scaling
+from benchmarks import estimators, general, integrals, paper, prompt, scaling
 from relsim.base.provenance import provenance
 from relsim.study.pools import usable_cores
 
@@ -21,6 +21,9 @@ GROUPS = {
         estimators.general,
         general.table,
         general.posteriors,
+        integrals.integrated,
+        integrals.shifted,
+        prompt.fits,
         general.named,
         general.jax,
         general.own,

@@ -15,7 +15,7 @@ from relsim.intervals.analysis import Analysis, Resamples, both_tails, order_sta
 from relsim.intervals.kind import Confidence, Kind, Unsuited
 from relsim.intervals.percentile import Percentile
 from relsim.numerics.arrays import Array, chunks
-from relsim.search.chart import wall_of
+from relsim.search.transform import wall_of
 from relsim.targets.target import Quantity
 
 _EXACT = (

@@ -19,15 +19,15 @@ from relsim.estimators.likelihood import MLE
 from relsim.numerics.arrays import EVERY, Array, Index, Value
 from relsim.numerics.jet import Jet, picked, plain, total, variables, where
 from relsim.numerics.optimize import Ending, lowest, minimize, restricted
-from relsim.search.chart import Chart
 from relsim.search.criterion import BOTH_SIDES, Loss
 from relsim.search.starts import starts_for
+from relsim.search.transform import Transform
 from relsim.targets.target import Quantity
 
 _STIFFNESS = 40.0
 # A direction flatter than this is stepped along as if it had this curvature.
 _LEAST_CURVATURE = 0.1
-# From an edge, a search starts no further out in the chart than this.
+# From an edge, a search starts no further out in the unconstrained variables than this.
 _INSIDE = 3.0
 # A bound this far out on a log scale, and this many standard errors out, counts as infinite.
 _FAR, _FAR_WITH_UNITS = 30.0, 300.0
@@ -68,24 +68,26 @@ class Profile:
     """Of a block's estimates. An estimate on an edge is searched from inside and along the edge."""
 
     def __init__(self, model: Model, block: Block, estimates: Estimates) -> None:
-        chart, loss = Chart(model, block, BOTH_SIDES), MLE.criterion.loss(block)
+        transform, loss = Transform(model, block, BOTH_SIDES), MLE.criterion.loss(block)
         least = estimates.evaluate(model, lambda fitted: loss(fitted, EVERY))
         least, home = (
             np.where(estimates.ok, least, np.nan),
-            chart.point(estimates.inner_values, EVERY),
+            transform.point(estimates.inner_values, EVERY),
         )
         self._along_edges: list[_Region] = []
         if (on_edge := estimates.on_edge | model.has_usual_edge).any():
-            self._along_edges.append(_Region(chart, loss, least, np.where(on_edge, home, np.nan)))
+            self._along_edges.append(
+                _Region(transform, loss, least, np.where(on_edge, home, np.nan))
+            )
             for simpler, values in estimates.optimum.limits if estimates.optimum else ():
-                own = Chart(simpler, block, BOTH_SIDES)
+                own = Transform(simpler, block, BOTH_SIDES)
                 self._along_edges.append(_Region(own, loss, least, own.point(values, EVERY)))
             # On an edge nothing has any slope that leads back inside.
-            first = chart.point(starts_for(model, block).values([0])[:, 0], EVERY)
+            first = transform.point(starts_for(model, block).values([0])[:, 0], EVERY)
             starts = [first, np.clip(home, -_INSIDE, _INSIDE)]
-            inside = lowest(lambda z, index: loss(chart.populations(z, index), index), starts)
+            inside = lowest(lambda z, index: loss(transform.populations(z, index), index), starts)
             home = np.where(on_edge, inside, home)
-        self._inside = _Region(chart, loss, least, home)
+        self._inside = _Region(transform, loss, least, home)
 
     def extremes(self, quantities: Sequence[Quantity], roots: Array) -> Array:
         """The least and greatest linked values whose r is within `roots`.
@@ -94,7 +96,7 @@ class Profile:
         """
         lower, upper = self._inside.extremes(quantities, roots)
         for region in self._along_edges:
-            is_own = region.chart.model is self._inside.chart.model
+            is_own = region.transform.model is self._inside.transform.model
             is_wanted = [is_own or not each.target.of_parameters for each in quantities]
             if np.isfinite(region.home).any() and any(is_wanted):
                 rows = np.repeat(is_wanted, [len(each) for each in quantities])
@@ -110,8 +112,8 @@ class Profile:
 class _Region:
     """The likelihood around one point of each sample. A sample whose `home` is NaN is left out."""
 
-    def __init__(self, chart: Chart, loss: Loss, least: Array, home: Array) -> None:
-        self.chart, self.home, self._loss, self._least = chart, home, loss, least
+    def __init__(self, transform: Transform, loss: Loss, least: Array, home: Array) -> None:
+        self.transform, self.home, self._loss, self._least = transform, home, loss, least
         self._count = len(least)
         hessian = self._objective(variables(home), EVERY).hessian(len(home))
         hessian = np.nan_to_num(hessian, posinf=0, neginf=0).transpose(2, 0, 1)
@@ -120,10 +122,10 @@ class _Region:
         self._covariance = np.einsum("bik,bk,bjk->ijb", axes, variances, axes)
 
     def _objective(self, z: Sequence[Value], index: Index) -> Value:
-        return self._loss(self.chart.populations(z, index), index)
+        return self._loss(self.transform.populations(z, index), index)
 
     def _columns(self, quantities: Sequence[Quantity], copies: int = 1) -> _Columns:
-        count, model = self._count, self.chart.model
+        count, model = self._count, self.transform.model
         sizes = [len(each) * count for each in quantities]
         owners = np.tile(np.repeat(np.arange(len(quantities)), sizes), copies)
         members = np.arange(len(owners)) % count
@@ -140,12 +142,12 @@ class _Region:
             return _gathered(parts, len(owner), isinstance(values[0], Jet))
 
         def at(z: Sequence[Value], index: Index) -> tuple[Value, Value]:
-            values = self.chart.values(z, own := members[index])
+            values = self.transform.values(z, own := members[index])
             loss = self._loss(model.with_values(values), own)
             return linked(values, index), 2 * (loss - self._least[own])
 
         home = self.home[:, members]
-        at_home = linked(self.chart.values(variables(home), members), EVERY)
+        at_home = linked(self.transform.values(variables(home), members), EVERY)
         gradient = at_home.gradient(len(home))
         along = np.einsum("ijb,jb->ib", self._covariance[..., members], gradient)
         error = np.sqrt((along * gradient).sum(axis=0))
@@ -190,7 +192,7 @@ class _Region:
         weight = np.sqrt(_STIFFNESS) / columns.error
         # An end of the support at the data has no standard error to weigh the penalty by, and L
         # is so far from quadratic there that a short step does not mean that the minimum is near.
-        has_edge = self.chart.model.has_usual_edge
+        has_edge = self.transform.model.has_usual_edge
 
         def parts(z: Sequence[Value], index: Index) -> tuple[Value, Value]:
             """The deviance, and the penalty on the quantity's distance from its goal."""
@@ -211,7 +213,7 @@ class _Region:
                 iterations=_STEPS_IN_RESAMPLE,
             ).x
 
-        there = self.chart.point(holding[:, columns.members], columns.members)
+        there = self.transform.point(holding[:, columns.members], columns.members)
         starts = columns.starts((goal - columns.centre) / columns.error)[:2]
         z = solved(np.arange(len(goal)), [there, *starts])
         deviance, penalty = parts(list(z), EVERY)

@@ -20,13 +20,13 @@ from relsim.numerics.optimize import (
     restricted,
 )
 from relsim.numerics.steps import Objective, Point
-from relsim.search.chart import Chart, wall
 from relsim.search.criterion import Criterion
 from relsim.search.edges import FLAT, NO_CHANGE, VERY_FAR, EndPoint, is_creeping
 from relsim.search.optimum import Fate, Optimum, Outcome
 from relsim.search.spikes import MAX_SPIKE, peak_density, spike_heights
 from relsim.search.starts import first_start
 from relsim.search.stopping import behind_limits
+from relsim.search.transform import Transform, wall
 from relsim.search.valley import Minima, valley_minima
 
 # A descent that is stuck is creeping along a ridge if a step would gain less than this.
@@ -51,11 +51,11 @@ class Descent:
 
     def __init__(self, criterion: Criterion, model: Model, block: Block) -> None:
         self.criterion, self.model, self.block = criterion, model, block
-        self.chart, loss = Chart(model, block, criterion.walls), criterion.loss(block)
-        chart = self.chart
+        self.transform, loss = Transform(model, block, criterion.walls), criterion.loss(block)
+        transform = self.transform
 
         def objective(z: Sequence[Value], index: Index) -> Value:
-            return loss(chart.populations(z, index), index)
+            return loss(transform.populations(z, index), index)
 
         most = max(_PIECE // block.rows, 1)
         self.objective = objective if model.line else in_pieces(objective, block.count, most)
@@ -69,7 +69,7 @@ class Descent:
         """
         size, count, batch = starts.shape
         members = np.tile(np.arange(batch), count)
-        z = self.chart.point(starts.reshape(size, -1), members)
+        z = self.transform.point(starts.reshape(size, -1), members)
         found = self._minimize(z, members, at_limits, longest_step=longest_step)
         return self._classified(found, members)
 
@@ -77,7 +77,7 @@ class Descent:
         """The same, from the minima in each sample's valley."""
         batch, start = (
             self.block.count,
-            self.chart.point(first_start(self.model, self.block), EVERY),
+            self.transform.point(first_start(self.model, self.block), EVERY),
         )
         centre = minimize(self.objective, start, rough=True, iterations=_FEW).x
         found, places, minima = self._traced(centre, np.arange(batch), at_limits)
@@ -98,7 +98,7 @@ class Descent:
     def _traced(self, z: Array, members: Array, at_limits: Array) -> tuple[Minimum, Array, Minima]:
         """A few steps from each minimum of the valleys through z, and its place among them all."""
         objective = restricted(self.objective, members)
-        has_poles = self.criterion.rewards_spikes and bool(self.chart.walls)
+        has_poles = self.criterion.rewards_spikes and bool(self.transform.walls)
         centre = Point.at(objective, z, EVERY)
         minima = valley_minima(objective, centre, self.criterion, at_limits[members], has_poles)
         points = minima.x.reshape(len(z), -1)
@@ -149,19 +149,19 @@ class Descent:
         return self._checked(result, members)
 
     def _at(self, found: Minimum, members: Index) -> Optimum:
-        result = Optimum.regular(np.array(self.chart.values(found.x, members)))
+        result = Optimum.regular(np.array(self.transform.values(found.x, members)))
         result.loss[:] = found.value
         return result
 
     def briefly(self, start: Array) -> Optimum:
         """From (free, batch) values. What does not soon reach a regular optimum is not found."""
-        found = minimize(self.objective, self.chart.point(start, EVERY), iterations=_BRIEF)
+        found = minimize(self.objective, self.transform.point(start, EVERY), iterations=_BRIEF)
         result = self._at(found, EVERY)
         result.outcome[_is_odd(found)] = Outcome.NOT_FOUND
         return self._checked(result, np.arange(start.shape[1]))
 
     def _checked(self, result: Optimum, members: Array) -> Optimum:
-        if self.criterion.rewards_spikes and not self.chart.walls and not self.model.line:
+        if self.criterion.rewards_spikes and not self.transform.walls and not self.model.line:
             # The last step is not evaluated, and may have crossed an end of the support.
             for fitted, samples in zip(
                 self.model.with_values(result.inner), self.block, strict=True
@@ -187,13 +187,13 @@ class Descent:
     def _irregular(self, found: Minimum, members: Array) -> Optimum:
         objective = restricted(self.objective, members)
         parts = [samples.ordered.members(members) for samples in self.block]
-        pairs = zip(self.chart.populations(found.x, members), parts, strict=True)
+        pairs = zip(self.transform.populations(found.x, members), parts, strict=True)
         peak = np.max([peak_density(*pair) for pair in pairs], axis=0)
         is_spike = self.criterion.rewards_spikes & (peak > _HUGE_DENSITY)
         may_kink = self.model.has_kinks or bool(self.model.moving_ends)
         at_kink = _settle_at_kinks(objective, found, ~is_spike & may_kink)
         result = self._at(found, members)
-        EndPoint(self.chart, objective, found, members).describe(result)
+        EndPoint(self.transform, objective, found, members).describe(result)
         pairs = zip(self.model.with_values(result.inner), parts, strict=True)
         touches = np.array([_touching(*pair) for pair in pairs])
         touching = touches.any(axis=0)
@@ -209,8 +209,8 @@ class Descent:
         is_vague = (is_valley & (distinct < len(found.x))) | (
             has_left_data & (distinct <= len(found.x))
         )
-        # An end that the chart cannot follow meets the data only where the density is infinite.
-        is_caught = touching & (is_stuck | (not self.chart.walls and len(found.x) > 1))
+        # An end that the transform cannot follow meets the data only where the density is infinite.
+        is_caught = touching & (is_stuck | (not self.transform.walls and len(found.x) > 1))
         cases = {
             Outcome.UNBOUNDED: is_stuck & is_spike | self.criterion.rewards_spikes & is_caught,
             Outcome.NOT_FOUND: is_lost | (has_left_data & ~is_vague),

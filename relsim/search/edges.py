@@ -6,12 +6,12 @@ import numpy as np
 from relsim.numerics.arrays import EVERY, Array, pick
 from relsim.numerics.optimize import Ending, Minimum
 from relsim.numerics.steps import Objective
-from relsim.search.chart import Chart
 from relsim.search.optimum import Fate, Optimum
+from relsim.search.transform import Transform
 
 #: Curvature below this is flat, and a change in the loss below that is none.
 FLAT, NO_CHANGE = 1e-7, 1e-5
-#: No kink lies beyond this in the chart, and no minimum there is taken on trust.
+#: No kink lies beyond this in the unconstrained variables, and no minimum there is taken on trust.
 VERY_FAR = 14.0
 # A loose variable beyond this has run off.
 _FAR = 4.0
@@ -36,10 +36,17 @@ def is_creeping(found: Minimum) -> Array:
 
 
 class EndPoint:
-    """`found` and `objective` have a column for each of `members`, which the chart numbers."""
+    """`found` and `objective` have a column for each of `members`, which the transform numbers."""
 
-    def __init__(self, chart: Chart, objective: Objective, found: Minimum, members: Array) -> None:
-        self.chart, self.objective, self.found, self.members = chart, objective, found, members
+    def __init__(
+        self, transform: Transform, objective: Objective, found: Minimum, members: Array
+    ) -> None:
+        self.transform, self.objective, self.found, self.members = (
+            transform,
+            objective,
+            found,
+            members,
+        )
         curvature, self.axes = np.linalg.eigh(found.hessian.transpose(2, 0, 1))
         fading = np.minimum(_RIDGE_CURVATURE_OVER_GAIN * found.gain, _MAX_RIDGE_CURVATURE)
         least = FLAT + _ROUNDING * np.abs(curvature).max(axis=1) * (np.abs(found.x) > _FAR).any(
@@ -71,23 +78,23 @@ class EndPoint:
 
     def _by_itself(self, i: int, is_loose: Array, result: Optimum) -> None:
         """A variable that can go further out alone is at its own end, unless it can go anywhere."""
-        z, chart = self.found.x, self.chart
+        z, transform = self.found.x, self.transform
 
         def is_level_at(place: Array) -> Array:
             return self._is_level(np.where(np.arange(len(z))[:, None] == i, place, z))
 
         way = np.where(z[i] < 0, -1.0, 1.0)
-        end = np.select([way < 0, way > 0], chart.ends(i, self.members))
+        end = np.select([way < 0, way > 0], transform.ends(i, self.members))
         is_pressed = np.isfinite(end) & (np.abs(end) > 0) & (np.abs(z[i]) > _PRESSED)
         alone = is_loose & (is_level_at(z[i] + way) | is_pressed)
         idle = alone & is_level_at(z[i] / 2 - way) & is_level_at(-2 * way)
         fate = np.where(np.isfinite(end), Fate.AT_END, np.where(way < 0, Fate.FALLS, Fate.RISES))
-        if i in chart.walls:
-            fate[end == pick(chart.walls[i], self.members)] = Fate.AT_DATA
+        if i in transform.walls:
+            fate[end == pick(transform.walls[i], self.members)] = Fate.AT_DATA
         result.fates[i] = np.where(
             idle, Fate.WITHOUT_EFFECT, np.where(alone, fate, result.fates[i])
         )
-        if not (i in chart.walls and chart.model.moving_ends[i].solve):
+        if not (i in transform.walls and transform.model.moving_ends[i].solve):
             result.values[i] = np.where(alone & ~idle, end, result.values[i])
 
     def _settle(self, result: Optimum) -> None:
@@ -99,7 +106,7 @@ class EndPoint:
                 is_zero, _AS_ZERO, np.where(result.fates == Fate.WITHOUT_EFFECT, 0.0, z)
             )
             z = np.where(self._is_level(tidy), tidy, z)
-            result.inner[:] = self.chart.values(z, self.members)
+            result.inner[:] = self.transform.values(z, self.members)
         running = result.fates >= Fate.RISES
         if running.any():
             # The outward direction, projected on the flat axes.
@@ -115,4 +122,6 @@ class EndPoint:
                 back = np.where(is_off, z - length * outward, back)
             is_far_enough = ~is_creeping(self.found) | (np.abs(z).max(axis=0) > _OUT_OF_RANGE)
             is_on_ridge = self._is_level(back) & is_far_enough
-            result.behind[:] = np.where(is_on_ridge, self.chart.values(back, self.members), np.nan)
+            result.behind[:] = np.where(
+                is_on_ridge, self.transform.values(back, self.members), np.nan
+            )

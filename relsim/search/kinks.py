@@ -7,15 +7,15 @@ from relsim.distributions.model import Model
 from relsim.numerics.arrays import EVERY, Array, chunks, spread_points
 from relsim.numerics.jet import variables
 from relsim.numerics.simplex import simplex_search
-from relsim.search.chart import Chart
 from relsim.search.criterion import Criterion
 from relsim.search.optimum import Fate, Optimum, Outcome
+from relsim.search.transform import Transform
 
 # Distances are in units that move the fitted F by 1/√n, which is about three standard errors.
 _REACH, _FIRST_SIDE, _LAST_SIDE = 1.3, 0.12, 0.01
 _ROUGH, _FINE = 2e-3, 1e-7
 _POINTS_PER_VARIABLE, _CANDIDATES, _RESTARTS = 100, 6, 6
-# No unit is longer than this in the chart, even along a ridge.
+# No unit is longer than this in the unconstrained variables, even along a ridge.
 _LONGEST_UNIT = 4.0
 # A variable beyond this has gone to an edge.
 _FAR = 14.0
@@ -35,17 +35,20 @@ def sharpen(criterion: Criterion, model: Model, block: Block, found: Optimum) ->
 class _Search:
     def __init__(self, criterion: Criterion, model: Model, block: Block, smooth: Optimum) -> None:
         assert criterion.exact
-        self._chart, self._loss = Chart(model, block, criterion.walls), criterion.exact(block)
+        self._transform, self._loss = (
+            Transform(model, block, criterion.walls),
+            criterion.exact(block),
+        )
         self._block, self._smooth = block, smooth
-        home = self._chart.point(smooth.inner, EVERY)
+        home = self._transform.point(smooth.inner, EVERY)
         size, self._count = home.shape
-        # From an end of a domain no step in the chart leads back inside. So a variable that
+        # From an end of a domain no step in the unconstrained variables leads back inside. So a variable that
         # starts there is searched as its distance from that end, exp(−|z|).
         self._sides = np.where(smooth.fates == Fate.AT_END, np.sign(home), 0.0)
         at_end = self._sides != 0
         self._nearest = np.exp(-np.maximum(np.abs(home), 2 * _FAR))
         self._home = np.where(at_end, 0.0, home)
-        fitted = self._chart.populations(
+        fitted = self._transform.populations(
             variables(np.where(at_end, _FAR * self._sides, home)), EVERY
         )
         pairs = zip(fitted, block, strict=True)
@@ -53,7 +56,7 @@ class _Search:
         slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
         slopes *= np.where(at_end, -self._sides * np.exp(_FAR), 1.0)[:, None]
         curvature, axes = np.linalg.eigh(np.einsum("irb,jrb->bij", slopes, slopes))
-        #: (batch, chart, units)
+        #: (batch, transform, units)
         self._units = axes / np.sqrt(np.maximum(curvature, _LONGEST_UNIT**-2))[:, None]
 
     def _point(self, u: Array, members: Array) -> Array:
@@ -64,7 +67,7 @@ class _Search:
         return np.where(sides == 0, place, -sides * np.log(distance))
 
     def _value(self, u: Array, members: Array) -> Array:
-        fitted = self._chart.populations(self._point(u, members), members)
+        fitted = self._transform.populations(self._point(u, members), members)
         return np.fmin(self._loss(fitted, members), np.inf)
 
     def run(self) -> Optimum:
@@ -101,29 +104,29 @@ class _Search:
         """Whether a variable far down is at its own end. On a ridge, the others move with it."""
 
         def cdf(place: Array) -> Array:
-            pairs = zip(self._chart.populations(place, EVERY), self._block, strict=True)
+            pairs = zip(self._transform.populations(place, EVERY), self._block, strict=True)
             return np.vstack([own.at(part.log_times).cdf for own, part in pairs])
 
         nearer = z + (np.arange(len(z)) == i)[:, None]
         return np.abs(cdf(nearer) - cdf(z)).max(axis=0) < _NO_SHIFT
 
     def _described(self, z: Array, least: Array) -> Optimum:
-        result = Optimum.regular(np.array(self._chart.values(z, EVERY)))
+        result = Optimum.regular(np.array(self._transform.values(z, EVERY)))
         result.loss[:] = least
         for i, row in enumerate(z):
-            low, high = self._chart.ends(i, EVERY)
+            low, high = self._transform.ends(i, EVERY)
             end, is_far = np.where(row > 0, high, low), np.abs(row) > _FAR
             is_reached = is_far & np.isfinite(end)
-            if self._chart.model.free[i].domain == "positive" and is_reached.any():
+            if self._transform.model.free[i].domain == "positive" and is_reached.any():
                 is_reached &= np.not_equal(end, 0) | self._is_alone(z, i)
             fate = np.where(is_reached, Fate.AT_END, np.where(row > 0, Fate.RISES, Fate.FALLS))
-            if i in self._chart.walls:
-                fate = np.where(end == self._chart.walls[i], Fate.AT_DATA, fate)
+            if i in self._transform.walls:
+                fate = np.where(end == self._transform.walls[i], Fate.AT_DATA, fate)
             is_unidentified = self._smooth.fates[i] == Fate.NOT_IDENTIFIED
             result.fates[i] = np.select(
                 [is_far, is_unidentified], [fate, Fate.NOT_IDENTIFIED], Fate.SETTLED
             )
-            if not (i in self._chart.walls and self._chart.model.moving_ends[i].solve):
+            if not (i in self._transform.walls and self._transform.model.moving_ends[i].solve):
                 result.values[i] = np.where(result.fates[i] == Fate.AT_END, end, result.values[i])
         result.values[result.fates >= Fate.RISES] = np.nan
         result.outcome[result.on_edge] = Outcome.EDGE

@@ -16,8 +16,8 @@ from relsim.distributions.space import START
 from relsim.numerics.arrays import Array, Index, Value, pick, spread_points
 from relsim.numerics.jet import total
 from relsim.numerics.optimize import lowest, minimize, restricted
-from relsim.search.chart import Chart, first_failure
 from relsim.search.criterion import BOTH_SIDES
+from relsim.search.transform import Transform, first_failure
 
 # The shares of the failures at which a start matches the sample's percentiles.
 _SHARES = (0.0, 0.2, 0.5, 0.8, 1.0)
@@ -33,7 +33,7 @@ _MAX_GUESSES = 100
 _ENOUGH_TO_WEIGH = 25
 # The quadratic penalties that hold the first start, and the others, to their guesses.
 _WEAK_PENALTY, _FIRM_PENALTY = 1e-3, 1.0
-# How far the other starts lie from the first, in the chart.
+# How far the other starts lie from the first, in the unconstrained variables.
 _REACH, _REACH_TO_ENDS = 3.0, 4.5
 # The most Newton steps of a start. By then all have settled but those that creep along a wall.
 _MATCHING_STEPS = 16
@@ -150,8 +150,11 @@ class _Percentiles(Starts):
 
     def __init__(self, model: Model, block: Block) -> None:
         is_alone, ordered = block.count == 1, block.single.ordered
-        self._chart, self._log_unit = Chart(model, block, BOTH_SIDES), block.single.mean_log_time
-        shapes = [i for i in range(len(model.free)) if i not in self._chart.units]
+        self._transform, self._log_unit = (
+            Transform(model, block, BOTH_SIDES),
+            block.single.mean_log_time,
+        )
+        shapes = [i for i in range(len(model.free)) if i not in self._transform.units]
         #: After the first start, one for each of these moves of a variable that has no unit.
         self._moves = list(itertools.product(_MOVES[: None if is_alone else 2], shapes))
         count = _COUNTS[len(model.free)] * (_MORE_FOR_ONE if is_alone else 1)
@@ -169,10 +172,10 @@ class _Percentiles(Starts):
             guesses, penalties = zip(*(self._later_guess(numbers[i]) for i in others), strict=True)
             z[:, others] = self._matched(np.stack(guesses, axis=1), np.stack(penalties, axis=1))
         members = np.tile(np.arange(batch), len(numbers))
-        return np.array(self._chart.values(z.reshape(size, -1), members)).reshape(z.shape)
+        return np.array(self._transform.values(z.reshape(size, -1), members)).reshape(z.shape)
 
     def _misfit(self, z: Sequence[Value], index: Index) -> Value:
-        curve = self._chart.populations(z, index).single.at(pick(self._log_t, index))
+        curve = self._transform.populations(z, index).single.at(pick(self._log_t, index))
         return total((curve.log_cumulative_hazard - pick(self._levels, index)) ** 2)
 
     @cached_property
@@ -185,11 +188,11 @@ class _Percentiles(Starts):
 
     def _guesses(self, i: int) -> list[Array]:
         """Plain numbers. Where the unit of time cannot be divided out, its powers as well."""
-        parameter, chart = self.model.free[i], self._chart
+        parameter, transform = self.model.free[i], self._transform
         zero, log_unit, units = 0 * self._log_unit, self._log_unit, self.model.family.units
-        if i in chart.walls or np.isfinite(parameter.high - parameter.low):
+        if i in transform.walls or np.isfinite(parameter.high - parameter.low):
             return [zero - 0.7, zero + 0.7]
-        is_free_of_unit = units is not None and (i not in self.model.units or i in chart.units)
+        is_free_of_unit = units is not None and (i not in self.model.units or i in transform.units)
         if parameter.domain == "real":
             powers = [] if is_free_of_unit else [log_unit, np.exp(log_unit), np.exp(-log_unit)]
             return [zero + 0.1, zero - 0.1, zero + 0.9, *map(np.arcsinh, powers)]
@@ -216,11 +219,11 @@ class _Percentiles(Starts):
         offsets = _REACH * place + 0 * self._first
         if number % 2:
             spread = np.minimum((self._log_t[-1] - self._log_t[0]) / (2 * _REACH), 1)
-            offsets[list(self._chart.units)] *= spread
+            offsets[list(self._transform.units)] *= spread
         guess = self._first + offsets
         # An optimum at the end of a bounded domain can be reached only from near that end.
         for i, parameter in enumerate(self.model.free):
-            if np.isfinite(parameter.high - parameter.low) or i in self._chart.walls:
+            if np.isfinite(parameter.high - parameter.low) or i in self._transform.walls:
                 guess[i] = _REACH_TO_ENDS * place[i]
         return guess
 

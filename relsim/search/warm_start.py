@@ -9,8 +9,8 @@ from relsim.designs.samples import Samples
 from relsim.distributions.model import Model
 from relsim.numerics.arrays import EVERY, Array
 from relsim.numerics.jet import total
-from relsim.search.chart import Chart
 from relsim.search.criterion import BOTH_SIDES
+from relsim.search.transform import Transform
 
 # The sample is summed up by the means of ln t between these shares of it, and by their spread.
 _CUTS = (0.0, 0.03, 0.1, 0.25, 0.5, 0.75, 0.92)
@@ -59,8 +59,8 @@ class WarmStart:
         is_line, pilot = model.line and len(model.free) == 2, block.single
         self._model, self._usual = model, None if is_line else float(np.median(pilot.log_times))
         self._rows = pilot.rows
-        x, chart = _features(pilot, self._usual), Chart(model, block, BOTH_SIDES)
-        self._weights, self._low, self._high = _regressed(x, chart.point(optima, EVERY))
+        x, transform = _features(pilot, self._usual), Transform(model, block, BOTH_SIDES)
+        self._weights, self._low, self._high = _regressed(x, transform.point(optima, EVERY))
 
     def suits(self, block: Block) -> bool:
         """A small sample with a row deleted, as by the jackknife, may have a feature fewer."""
@@ -68,8 +68,11 @@ class WarmStart:
 
     def values(self, block: Block) -> Array:
         """(free, batch). Each keeps within the range that it had in the pilot."""
-        x, chart = _features(block.single, self._usual), Chart(self._model, block, BOTH_SIDES)
-        return np.array(chart.values(np.clip(self._weights @ x, self._low, self._high), EVERY))
+        x, transform = (
+            _features(block.single, self._usual),
+            Transform(self._model, block, BOTH_SIDES),
+        )
+        return np.array(transform.values(np.clip(self._weights @ x, self._low, self._high), EVERY))
 
 
 def _regressed(x: Array, z: Array) -> tuple[Array, Array, Array]:

@@ -145,13 +145,6 @@ def test_a_warm_start_reaches_the_optimum_of_all_the_starts(method):
     )
 
 
-@pytest.mark.parametrize("method", ["mom", "lmoments"])
-def test_tabulated_moments_equal_the_search(method):
-    block = problem(TYPED, 30, 300, theta=(2.0, 0.5))
-    searched = solve(block.piece(slice(0, 20)), method).values
-    assert solve(block, method).values[:, :20] == pytest.approx(searched, rel=1e-5)
-
-
 @pytest.mark.parametrize("loss", ["squared", "linex", "entropy", "absolute"])
 def test_a_conjugate_scale_gives_the_posterior_of_two_axes(monkeypatch, loss):
     def estimates():

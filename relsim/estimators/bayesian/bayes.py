@@ -36,7 +36,7 @@ from relsim.estimators.problem import Problem
 from relsim.estimators.status import Failure, Status, first_reason
 from relsim.numerics.arrays import Array, Value
 from relsim.numerics.streams import stream
-from relsim.search.chart import first_failure
+from relsim.search.transform import first_failure
 from relsim.targets.parameters import OfParameter
 from relsim.targets.target import NOWHERE, Quantity, Target
 

@@ -25,7 +25,7 @@ from relsim.estimators.bayesian.priors import Kernel, Prior
 from relsim.estimators.likelihood import has_exposure, log_likelihood, total_exposure
 from relsim.numerics.arrays import Array, Index, Value, chunks, pick
 from relsim.numerics.jet import plain, total, where
-from relsim.search.chart import wall, wall_of
+from relsim.search.transform import wall, wall_of
 
 # Beyond this exposure, ln h = ln f − ln R has lost too many digits to cancellation.
 _MOST_EXPOSURE = 1e7

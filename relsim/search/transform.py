@@ -52,7 +52,7 @@ def _has_wall(block: Block, end: SupportEnd) -> bool:
     return not np.isposinf(wall_of(block, end)).all()
 
 
-class Chart:
+class Transform:
     """One variable for each free parameter, in the same order."""
 
     def __init__(self, model: Model, block: Block, walls: Collection[int]) -> None:
@@ -129,7 +129,7 @@ class Chart:
         end, parameter = self.model.moving_ends[i], self.model.free[i]
         low, high = (0.0, np.inf) if end.solve else (parameter.low, parameter.high)
         time = pick(self.walls[i], index)
-        # The chart is NaN where the domain leaves no room on the right side of the data.
+        # It is NaN where the domain leaves no room on the right side of the data.
         if end.side == START:
             return low, np.where(time > low, np.minimum(time, high), np.nan)
         return np.where(time < high, np.maximum(time, low), np.nan), high
