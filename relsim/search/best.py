@@ -83,7 +83,8 @@ def _by_route(
     elif route.by_valley:
         ends, minima = Descent(criterion, model, block).along_valley(at_limits)
         found = best_of(model, block, ends)
-        is_left, route = _is_doubtful(found.outcome) & ~minima.is_unbounded, Route()
+        is_unbounded = minima.has_pole & (found.outcome == Outcome.UNBOUNDED)
+        is_left, route = _is_doubtful(found.outcome) & ~is_unbounded, Route()
     else:
         return from_starts(criterion, model, block, route.starts, at_limits)
     if (rest := np.flatnonzero(is_left | (block.failures == 0))).size:

@@ -42,6 +42,8 @@ _FEW, _BRIEF = 4, 12
 _LONG = 30
 # The longest step at the end of a valley, where only the way across it is still to be settled.
 _TINY_STEP = 0.01
+# The longest step where a shallow optimum may lie beside the way to a pole.
+_SHORT_STEP = 0.5
 # The most values in one evaluation. Beyond it, the arrays of a general formula outgrow the cache.
 _PIECE = 40_000
 
@@ -92,7 +94,8 @@ class Descent:
         ends = Optimum.regular(np.full((len(start), minima.is_edge.size), np.nan))
         ends.outcome[:], ends.loss[:] = Outcome.IMPOSSIBLE, np.inf
         ends.put(places, self._classified(found, members))
-        ends.outcome[:batch][minima.is_unbounded] = Outcome.UNBOUNDED
+        first = ends.outcome[:batch]
+        first[minima.has_pole & (first == Outcome.IMPOSSIBLE)] = Outcome.UNBOUNDED
         return ends, minima
 
     def _traced(self, z: Array, members: Array, at_limits: Array) -> tuple[Minimum, Array, Minima]:
@@ -104,7 +107,8 @@ class Descent:
         points = minima.x.reshape(len(z), -1)
         places = np.flatnonzero(np.isfinite(points).all(axis=0))
         found, is_edge = Minimum.unsolved(points[:, places]), minima.is_edge.ravel()[places]
-        for is_chosen, steps in ((~is_edge, (np.inf, _BRIEF)), (is_edge, (_TINY_STEP, _FEW))):
+        longest = _SHORT_STEP if has_poles else np.inf
+        for is_chosen, steps in ((~is_edge, (longest, _BRIEF)), (is_edge, (_TINY_STEP, _FEW))):
             own = members[places[is_chosen] % len(members)]
             found.put(is_chosen, self._minimize(found.x[:, is_chosen], own, at_limits, *steps))
         return found, places, minima

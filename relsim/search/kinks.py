@@ -42,7 +42,7 @@ class _Search:
         self._block, self._smooth = block, smooth
         home = self._transform.point(smooth.inner, EVERY)
         size, self._count = home.shape
-        # From an end of a domain no step in the unconstrained variables leads back inside. So a variable that
+        # From an end of a domain no step in z leads back inside. So a variable that
         # starts there is searched as its distance from that end, exp(−|z|).
         self._sides = np.where(smooth.fates == Fate.AT_END, np.sign(home), 0.0)
         at_end = self._sides != 0

@@ -52,8 +52,8 @@ class Minima(NamedTuple):
     is_edge: Array
     #: (batch,): where the profile showed no other local minimum, however high.
     is_alone: Array
-    #: (batch,): where it has none at all, and falls without bound.
-    is_unbounded: Array
+    #: (batch,): where it falls without bound at one end.
+    has_pole: Array
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,8 @@ def valley_minima(
 ) -> Minima:
     """`centre` is near the floor. `has_poles` says that the profile may fall without bound."""
     size, count = centre.x.shape
-    profile = _Profile(criterion, np.fmin(centre.value, at_limits), at_limits, has_poles)
+    least = at_limits.copy() if has_poles else np.fmin(centre.value, at_limits)
+    profile = _Profile(criterion, least, at_limits, has_poles)
     curvature, axes = principal_axes(np.nan_to_num(centre.hessian, posinf=0, neginf=0))
     flattest = axes[:, curvature.argmin(axis=0), np.arange(count)]
     number = np.flatnonzero(np.tile(centre.value < np.inf, 2))
@@ -217,7 +218,8 @@ class _Profile:
         """Keeps the points that are on the floor, and says which walks need go no further."""
         count, value, slope, place = len(self._least), here.value, here.slope, here.place
         member, way = walks.number % count, np.where(walks.number < count, 1, -1)
-        counts = is_on & (slope > 0) if self._has_poles else is_on
+        # A value on the way down to a pole is no estimate's, so it rules nothing out.
+        counts = is_on & (np.abs(slope) < _WARY / 3) if self._has_poles else is_on
         np.fmin.at(self._least, member[counts], here.seen[counts])
         least, unit = self._least[member], self.unit[member]
         # The slowest profiles fall as 1/x, which leaves the slope times x. This allows twice that.
@@ -226,12 +228,14 @@ class _Profile:
         is_high = (slope > 0) & (value > least + _HIGH * unit)
         is_beaten = is_far & (value - left > least + _MARGIN * unit)
         is_at_limit = is_far & (value > self._at_limits[member]) & (left < _MARGIN * unit)
-        is_at_pole = self._has_poles & (place > 3 * _FAR) & (slope < -_MARGIN)
+        is_at_pole = (
+            self._has_poles & (np.abs(place) > 3 * _FAR) & (slope * np.sign(place) < -_MARGIN)
+        )
         record = np.vstack(
             [here.x, value, here.seen, slope * way, is_level | (place > _OUT), is_at_pole]
         )
         self._points.append(((way * walks.found)[is_on], member[is_on], record[:, is_on]))
-        return is_on & (is_level | is_high | is_beaten | is_at_limit | is_at_pole)
+        return is_on & (is_level | is_high | is_beaten | is_at_limit | is_at_pole & is_far)
 
     def minima(self, size: int) -> Minima:
         """A point is beside a minimum if its neighbour on the downhill side is no lower."""
@@ -261,5 +265,5 @@ class _Profile:
             np.take_along_axis(np.where(is_kept, x, np.nan), kept[None], axis=1),
             np.take_along_axis(is_kept & (is_edge == 1), kept, axis=0),
             is_minimum.sum(axis=0) <= 1,
-            (is_at_pole == 1).any(axis=0) & ~is_minimum.any(axis=0),
+            (is_at_pole == 1).any(axis=0),
         )

@@ -122,10 +122,24 @@ class FormulaFamily(Family):
         at_zero, at_infinity = self.hazard_range(theta)
         early, late = np.asarray(hazard <= at_zero), np.asarray(hazard >= at_infinity)
         if not early.any() and not late.any():
-            return super().log_quantile(hazard, theta)
+            return self._solved(hazard, theta)
         reachable = np.minimum(at_zero + 1, (at_zero + at_infinity) / 2)
-        log_t = super().log_quantile(np.where(early | late, reachable, hazard), theta)
+        log_t = self._solved(np.where(early | late, reachable, hazard), theta)
         return where(~late, where(~early, log_t, -np.inf), np.inf)
+
+    def _solved(self, hazard: Array, theta: Theta) -> Value:
+        """After a threshold it solves for ln(t − threshold), in which ln H is nearly straight."""
+        values = tuple(map(plain, theta))
+        if not any(map(np.ndim, values)) or not np.any(self.support(values)[0]):
+            return super().log_quantile(hazard, theta)
+
+        def log_time(log_excess: Array, own: Theta) -> Array:
+            return np.logaddexp(log_excess, np.log(self.support(own)[0]))
+
+        found = general.log_quantile(
+            lambda u, own: self.curve(log_time(u, own), own), hazard, values
+        )
+        return general.with_derivatives(self.curve, log_time(found, values), theta)
 
     def log_quantile_near(self, hazard: Array, theta: Theta, near: Array) -> Value:
         at_zero, at_infinity = self.hazard_range(theta)
