@@ -34,15 +34,16 @@ def assert_kept(released, now, place=""):
     """Everything released is still there. Keys may be added, and solvers may round otherwise."""
     if isinstance(released, dict):
         for key, value in released.items():
-            assert_kept(value, now[key], f"{place}.{key}")
+            if key == "bias" and value is not None:  # it takes all the rounding of its mean
+                assert now[key] == pytest.approx(value, abs=1e-4 * abs(released["mean"])), place
+            else:
+                assert_kept(value, now[key], f"{place}.{key}")
     elif isinstance(released, list):
         assert len(released) == len(now), place
         for i, pair in enumerate(zip(released, now, strict=True)):
             assert_kept(*pair, f"{place}[{i}]")
     elif isinstance(released, float):
-        # A bias is a small difference, which takes all the rounding of its mean.
-        least = 1e-5 if place.endswith(".bias") else 1e-7
-        assert now == pytest.approx(released, rel=1e-4, abs=least), place
+        assert now == pytest.approx(released, rel=1e-4, abs=1e-7), place
     else:
         assert now == released, place
 
