@@ -15,7 +15,7 @@ from relsim.search.optimum import Optimum, Outcome
 from relsim.search.pilot import Pilot
 from relsim.search.route import FEW_ROWS, Route, covering_starts, known_route, piloted_route
 from relsim.search.starts import other_gaps, starts_for
-from relsim.search.winner import SAME, best_of, with_limits
+from relsim.search.winner import AS_GOOD, SAME, best_of, scores_of, with_limits
 
 # The share of small samples, those that a distance fits worst, that try every start.
 _POOR_SHARE = 0.1
@@ -83,13 +83,25 @@ def _by_route(
     elif route.by_valley:
         ends, minima = Descent(criterion, model, block).along_valley(at_limits)
         found = best_of(model, block, ends)
-        is_unbounded = minima.has_pole & (found.outcome == Outcome.UNBOUNDED)
+        if route.starts:
+            _try_besides(Descent(criterion, model, block), route.starts, at_limits, found)
+        # The profile settles that, unless the pilot has seen it miss optima.
+        is_unbounded = minima.has_pole & (found.outcome == Outcome.UNBOUNDED) & (not route.starts)
         is_left, route = _is_doubtful(found.outcome) & ~is_unbounded, Route()
     else:
         return from_starts(criterion, model, block, route.starts, at_limits)
     if (rest := np.flatnonzero(is_left | (block.failures == 0))).size:
         found.put(rest, _by_route(criterion, model, block.members(rest), route, at_limits[rest]))
     return found
+
+
+def _try_besides(descent: Descent, numbers: list[int], at_limits: Array, found: Optimum) -> None:
+    """Replace what was found, where one of these starts leads lower."""
+    model, block = descent.model, descent.block
+    other = best_of(model, block, descent.run(starts_for(model, block).values(numbers), at_limits))
+    mine, theirs = (scores_of(each, block.count)[0] for each in (found, other))
+    lower = np.flatnonzero(theirs < mine - AS_GOOD)
+    found.put(lower, other.members(lower))
 
 
 def from_starts(

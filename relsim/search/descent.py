@@ -63,7 +63,11 @@ class Descent:
         self.objective = objective if model.line else in_pieces(objective, block.count, most)
 
     def run(
-        self, starts: Array, at_limits: Array | None = None, longest_step: float = np.inf
+        self,
+        starts: Array,
+        at_limits: Array | None = None,
+        longest_step: float = np.inf,
+        iterations: int = MAX_ITERATIONS,
     ) -> Optimum:
         """From (free, starts, batch) values. The result has a member for each start of each.
 
@@ -72,7 +76,7 @@ class Descent:
         size, count, batch = starts.shape
         members = np.tile(np.arange(batch), count)
         z = self.transform.point(starts.reshape(size, -1), members)
-        found = self._minimize(z, members, at_limits, longest_step=longest_step)
+        found = self._minimize(z, members, at_limits, longest_step, iterations)
         return self._classified(found, members)
 
     def along_valley(self, at_limits: Array) -> tuple[Optimum, Minima]:

@@ -17,12 +17,16 @@ from relsim.search.winner import AS_GOOD, best_of, scores_of
 
 #: In samples of up to this size, a distance has second optima that are too rare for a pilot to see.
 FEW_ROWS = 25
+# The most steps from each start when the pilot checks the valley.
+_CHECK_STEPS = 25
+# A miss: an optimum this much lower in log-likelihood, or as a share of a distance.
+_MISS = 0.01
 
 
 class Route(NamedTuple):
     #: The numbers of the starts to descend from, or None for all.
     starts: list[int] | None = None
-    #: Whether the valley through the first start is traced instead.
+    #: Whether the valley through the first start is traced. `starts` are then tried besides.
     by_valley: bool = False
     #: If there is one, it is tried first, and the rest is for the samples that it fails on.
     warm: WarmStart | None = None
@@ -33,10 +37,8 @@ def known_route(criterion: Criterion, model: Model, block: Block, pilot: Pilot) 
     is_few = block.count <= pilot.size(block) and not pilot.is_long
     if _has_one_optimum(criterion, model, block, pilot):
         return None if pilot.is_long and model.is_single else Route([0])
-    if _suits_valley(criterion, model) and (block.count > 1 or pilot.has_own_samples):
-        # With three unknowns there is seldom one optimum, and a short run does not repay asking.
-        is_worth_asking = pilot.is_long or (len(model.free) == 2 and not is_few)
-        return None if is_worth_asking else Route(by_valley=True)
+    if _suits_valley(criterion, model) and block.count >= PILOT_SAMPLES // 2:
+        return None
     return Route() if is_few else None
 
 
@@ -49,19 +51,32 @@ def piloted_route(
         ends = descent.run(starts_for(model, block).values([0]))
         return Route([0], warm=_warm_start(descent, ends))
     if _suits_valley(criterion, model):
-        ends, minima = descent.along_valley(at_limits)
-        warm = _warm_start(descent, best_of(model, block, ends)) if minima.is_alone.all() else None
-        return Route(by_valley=True, warm=warm)
+        return _valley_route(descent, at_limits)
     starts, first = covering_starts(descent, at_limits)
     return Route(starts, warm=_warm_start(descent, first) if starts == [0] else None)
 
 
-def covering_starts(descent: Descent, at_limits: Array) -> tuple[list[int], Optimum]:
-    """The starts that reach the best optimum of every sample, and the ends of the first.
+def _valley_route(descent: Descent, at_limits: Array) -> Route:
+    """With the starts that reach what the valley misses, as where there are several valleys."""
+    model, block = descent.model, descent.block
+    ends, minima = descent.along_valley(at_limits)
+    best, others = best_of(model, block, ends), []
+    if len(model.free) > 2 or model.moving_ends or not minima.is_alone.all():
+        starts = starts_for(model, block)
+        rivals = descent.run(starts.values(range(starts.count)), at_limits, iterations=_CHECK_STEPS)
+        if minima.has_pole.any():  # a descent that is cut short may be on its way there
+            rivals.outcome[rivals.outcome == Outcome.SHORT_OF_EDGE] = Outcome.NOT_FOUND
+        scores, found = scores_of(rivals, block.count), scores_of(best, block.count)[0]
+        least = scores.min(axis=0)
+        margin = _MISS * (1.0 if descent.criterion.is_log_likelihood else least)
+        is_missed = least < np.fmin(found, at_limits) - margin
+        others = _greedy_cover((scores < least + margin) & is_missed, [])
+    has_one_optimum = minima.is_alone.all() and not others
+    return Route(others, True, _warm_start(descent, best) if has_one_optimum else None)
 
-    It is a greedy set cover (Chvátal 1979). What the first start misses is covered twice, so that
-    there is some to spare for samples not yet seen.
-    """
+
+def covering_starts(descent: Descent, at_limits: Array) -> tuple[list[int], Optimum]:
+    """The starts that reach the best optimum of every sample, and the ends of the first."""
     model, count = descent.model, descent.block.count
     starts = starts_for(model, descent.block)
     ends = descent.run(starts.values(range(starts.count)), at_limits)
@@ -71,13 +86,22 @@ def covering_starts(descent: Descent, at_limits: Array) -> tuple[list[int], Opti
     reaches = scores < least + AS_GOOD
     # If the first start finds nothing at all, the others are tried in any case.
     is_safe = reaches[0] | ~reaches.any(axis=0) | (np.isinf(scores[0]) & (not model.limits))
-    chosen, wanted = [0], np.minimum(reaches.sum(axis=0), 2) * ~reaches[0] * (not is_safe.all())
+    chosen = [0] if is_safe.all() else _greedy_cover(reaches & ~reaches[0], [0])
+    return chosen, ends.members(slice(count))
+
+
+def _greedy_cover(reaches: Array, chosen: list[int]) -> list[int]:
+    """Adds starts by a greedy set cover (Chvátal 1979) of `reaches`, (starts, samples).
+
+    Each sample is covered twice, so that there is some to spare for samples not yet seen.
+    """
+    wanted = np.minimum(reaches.sum(axis=0), 2)
     while (wanted > 0).any():
         merits = (reaches & (wanted > 0)).sum(axis=1)
         merits[chosen] = 0
-        chosen.append(int(merits.argmax()))
+        chosen = [*chosen, int(merits.argmax())]
         wanted = wanted - reaches[chosen[-1]]
-    return chosen, ends.members(slice(count))
+    return chosen
 
 
 def _has_one_optimum(criterion: Criterion, model: Model, block: Block, pilot: Pilot) -> bool:

@@ -53,6 +53,22 @@ def test_the_valley_has_the_best_optimum_of_all_the_starts(name, method, design)
     assert stats.binom.sf(missed - 1, 100, MISSED) > stats.norm.sf(3)
 
 
+@pytest.mark.parametrize(
+    ("family", "theta", "method"),
+    [
+        ("weibull3", (2.5, 2.0, 1000.0), "mps"),
+        (typed("1 - exp(-l*t - a*t^b)"), (0.5, 2.0, 0.3), "ad"),
+        (typed("1 - a*exp(-b*t) - (1 - a)*exp(-l*t)", a=[0, 1]), (0.4, 3.0, 0.5), "mle"),
+    ],
+)
+def test_the_pilot_adds_starts_where_one_valley_is_not_all(family, theta, method):
+    block, criterion = problem(family, 40, 100, theta=theta), parse_estimator(method).criterion
+    found = solve(block, method).optimum
+    best = from_starts(criterion, block.model, block.block, None, np.full(100, np.inf))
+    missed = np.sum(best.exists & ~(found.exists & (found.loss < best.loss + 0.01)))
+    assert stats.binom.sf(missed - 1, 100, MISSED) > stats.norm.sf(3)
+
+
 def test_no_marshall_olkin_likelihood_is_below_that_of_a_profile_by_scipy():
     block = problem(MARSHALL_OLKIN, 30, 6, theta=(2.0, 1.5, 0.5))
 
