@@ -14,7 +14,7 @@ from relsim.search.kinks import sharpen
 from relsim.search.optimum import Optimum, Outcome
 from relsim.search.pilot import Pilot
 from relsim.search.route import FEW_ROWS, Route, covering_starts, known_route, piloted_route
-from relsim.search.starts import other_gaps, starts_for
+from relsim.search.starts import other_gaps, shared_starts, starts_for
 from relsim.search.winner import AS_GOOD, SAME, best_of, scores_of, with_limits
 
 # The share of small samples, those that a distance fits worst, that try every start.
@@ -98,7 +98,7 @@ def _by_route(
 def _try_besides(descent: Descent, numbers: list[int], at_limits: Array, found: Optimum) -> None:
     """Replace what was found, where one of these starts leads lower."""
     model, block = descent.model, descent.block
-    other = best_of(model, block, descent.run(starts_for(model, block).values(numbers), at_limits))
+    other = best_of(model, block, descent.run(shared_starts(model, block, numbers), at_limits))
     mine, theirs = (scores_of(each, block.count)[0] for each in (found, other))
     lower = np.flatnonzero(theirs < mine - AS_GOOD)
     found.put(lower, other.members(lower))

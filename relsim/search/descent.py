@@ -24,7 +24,7 @@ from relsim.search.criterion import Criterion
 from relsim.search.edges import FLAT, NO_CHANGE, VERY_FAR, EndPoint, is_creeping
 from relsim.search.optimum import Fate, Optimum, Outcome
 from relsim.search.spikes import MAX_SPIKE, peak_density, spike_heights
-from relsim.search.starts import first_start
+from relsim.search.starts import shared_starts
 from relsim.search.stopping import behind_limits
 from relsim.search.transform import Transform, wall
 from relsim.search.valley import Minima, valley_minima
@@ -83,7 +83,7 @@ class Descent:
         """The same, from the minima in each sample's valley."""
         batch, start = (
             self.block.count,
-            self.transform.point(first_start(self.model, self.block), EVERY),
+            self.transform.point(shared_starts(self.model, self.block, [0])[:, 0], EVERY),
         )
         centre = minimize(self.objective, start, rough=True, iterations=_FEW).x
         found, places, minima = self._traced(centre, np.arange(batch), at_limits)

@@ -11,14 +11,14 @@ from relsim.search.criterion import Criterion
 from relsim.search.descent import Descent
 from relsim.search.optimum import Optimum, Outcome
 from relsim.search.pilot import PILOT_SAMPLES, Pilot
-from relsim.search.starts import starts_for
+from relsim.search.starts import shared_starts
 from relsim.search.warm_start import WarmStart
 from relsim.search.winner import AS_GOOD, best_of, scores_of
 
 #: In samples of up to this size, a distance has second optima that are too rare for a pilot to see.
 FEW_ROWS = 25
 # The most steps from each start when the pilot checks the valley.
-_CHECK_STEPS = 25
+_CHECK_STEPS = 18
 # A miss: an optimum this much lower in log-likelihood, or as a share of a distance.
 _MISS = 0.01
 
@@ -48,7 +48,7 @@ def piloted_route(
     """From the pilot's `block`, in which every sample has a failure."""
     descent = Descent(criterion, model, block)
     if _has_one_optimum(criterion, model, block, pilot):
-        ends = descent.run(starts_for(model, block).values([0]))
+        ends = descent.run(shared_starts(model, block, [0]))
         return Route([0], warm=_warm_start(descent, ends))
     if _suits_valley(criterion, model):
         return _valley_route(descent, at_limits)
@@ -62,8 +62,7 @@ def _valley_route(descent: Descent, at_limits: Array) -> Route:
     ends, minima = descent.along_valley(at_limits)
     best, others = best_of(model, block, ends), []
     if len(model.free) > 2 or model.moving_ends or not minima.is_alone.all():
-        starts = starts_for(model, block)
-        rivals = descent.run(starts.values(range(starts.count)), at_limits, iterations=_CHECK_STEPS)
+        rivals = descent.run(shared_starts(model, block), at_limits, iterations=_CHECK_STEPS)
         if minima.has_pole.any():  # a descent that is cut short may be on its way there
             rivals.outcome[rivals.outcome == Outcome.SHORT_OF_EDGE] = Outcome.NOT_FOUND
         scores, found = scores_of(rivals, block.count), scores_of(best, block.count)[0]
@@ -78,8 +77,7 @@ def _valley_route(descent: Descent, at_limits: Array) -> Route:
 def covering_starts(descent: Descent, at_limits: Array) -> tuple[list[int], Optimum]:
     """The starts that reach the best optimum of every sample, and the ends of the first."""
     model, count = descent.model, descent.block.count
-    starts = starts_for(model, descent.block)
-    ends = descent.run(starts.values(range(starts.count)), at_limits)
+    ends = descent.run(shared_starts(model, descent.block), at_limits)
     scores = scores_of(ends, count)
     least = scores.min(axis=0)
     least[at_limits < least + AS_GOOD] = -np.inf

@@ -63,10 +63,12 @@ def starts_for(model: Model, block: Block) -> Starts:
     return _Lines(model, model.line, block.single) if model.line else _Percentiles(model, block)
 
 
-def first_start(model: Model, block: Block) -> Array:
-    """(free, batch). It belongs to the sample and the family, so all methods share it."""
-    if (key := ("first start", model)) not in block.derived:
-        block.derived[key] = starts_for(model, block).values([0])[:, 0]
+def shared_starts(model: Model, block: Block, numbers: Sequence[int] | None = None) -> Array:
+    """(free, numbers or all, batch). They depend on no criterion, so all methods share them."""
+    key = ("starts", model, None if numbers is None else tuple(numbers))
+    if key not in block.derived:
+        starts = starts_for(model, block)
+        block.derived[key] = starts.values(range(starts.count) if numbers is None else numbers)
     return block.derived[key]
 
 
