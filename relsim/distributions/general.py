@@ -55,7 +55,7 @@ def log_quantile_near(curve: CurveAt, hazard: Array, theta: Theta, near: Array) 
         start = np.where(np.isfinite(log_t), log_t, near)[is_open]
         goal, *columns = (np.broadcast_to(p, log_t.shape)[is_open] for p in (target, *values))
         log_t[is_open] = _solved(curve, goal, columns, start)
-    return with_derivatives(curve, log_t, theta)
+    return _with_implicit_derivatives(curve, log_t, theta)
 
 
 def _solved(curve: CurveAt, goal: Array, theta: list[Array], start: Array) -> Array:
@@ -70,8 +70,27 @@ def _solved(curve: CurveAt, goal: Array, theta: list[Array], start: Array) -> Ar
 def with_derivatives(curve: CurveAt, log_t: Array, theta: Theta) -> Value:
     """Give solved quantiles their derivatives in the parameters, if those are jets.
 
-    By the implicit function theorem. With u = ln t, L = ln R and k = −∂L/∂u, they are uᵢ = Lᵢ/k and
-    uᵢⱼ = Lᵢⱼ/k − (ln k)ᵢ·uⱼ − (ln k)ⱼ·uᵢ − (∂ ln k/∂u)·uᵢ·uⱼ.
+    A Newton step in jet arithmetic leaves the root in place and makes one more order exact.
+    """
+    if not any(isinstance(value, Jet) for value in theta):
+        return log_t
+    at_root = curve(log_t, tuple(map(plain, theta)))
+    run = np.exp(at_root.log_cumulative_hazard - at_root.log_hazard - log_t)
+    result: Value = log_t
+    for _ in range(2):
+        level = curve(result, theta).log_cumulative_hazard
+        # Far in a tail a formula may have lost all its digits; such points carry no weight.
+        shift = ((level - level.value) * run).map(lambda d: np.where(np.isfinite(d), d, 0.0))
+        result = result - shift
+    return result
+
+
+def _with_implicit_derivatives(curve: CurveAt, log_t: Array, theta: Theta) -> Value:
+    """The same in one pass, by the implicit function theorem.
+
+    With u = ln t, L = ln R and k = −∂L/∂u, they are uᵢ = Lᵢ/k and
+    uᵢⱼ = Lᵢⱼ/k − (ln k)ᵢ·uⱼ − (ln k)ⱼ·uᵢ − (∂ ln k/∂u)·uᵢ·uⱼ. The last is by a finite difference,
+    which is too coarse for the quantiles of a quadrature that all but touch a threshold.
     """
     if not any(isinstance(value, Jet) for value in theta):
         return log_t
@@ -89,7 +108,6 @@ def with_derivatives(curve: CurveAt, log_t: Array, theta: Theta) -> Value:
         (i, j): tail.second.get((i, j), 0.0) * run - tilt[i] * first[j] - tilt[j] * first[i]
         for i, j in combinations_with_replacement(sorted(first), 2)
     }
-    # Far in a tail a formula may have lost all its digits; such points carry no weight.
     finite = Jet(0.0, first, second).map(lambda d: np.where(np.isfinite(d), d, 0.0))
     return Jet(log_t, finite.first, finite.second)
 
